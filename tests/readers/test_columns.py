@@ -29,7 +29,10 @@ def test_spellings_of_one_recording(save, text, columns):
 
 
 def test_workbook(workbook):
-    path = workbook(Trace=[["note", "time", "V"], ["a", 0, -1.5], [None, 0.5], [None, 1, "2"]])
+    path = workbook(
+        Notes=[["Recorded on rig 2"]],
+        Trace=[["note", "time", "V"], ["a", 0, -1.5], [None, 0.5], [None, 1, "2"]],
+    )
     np.testing.assert_equal(read_columns(path, {"time": "time", "u": "V"}), EXPECTED)
 
 
@@ -54,6 +57,7 @@ def test_one_column_with_decimal_commas(save):
         (BODY, "V", "no header"),
         ("time,V\n", 0, "is not a number"),
         ("time,V\n0,1 mV\n1,2\n2,3", "V", "line 2, column 'V': '1 mV'"),
+        ("time,V\nn.d.,n.d.\n" + BODY, "V", "line 2"),
         ("0,oops\n" + BODY, 1, "line 1"),
         ("O.1,1\n" + BODY, 0, "line 1"),
         ("time,V\n" + BODY + "2", "V", "line 5"),

@@ -37,6 +37,7 @@ def test_a_named_encoding_is_used_but_a_mark_wins(save):
     [
         (b"a\n\x81", None, "line 2: the byte 0x81"),
         (b"a\n\xfc", "utf-8", "line 2: the byte 0xfc"),
+        ("ü\n".encode() + b"\xfc", None, "line 2: the byte 0xfc"),
         (b"a", "klingon", "not a text encoding"),
         (b"seed = 1\n" * 9 + b"\0", None, "zero bytes"),
         (pickle.dumps([1]), None, "pickle"),

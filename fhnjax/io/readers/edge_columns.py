@@ -42,7 +42,7 @@ def with_edge_header(table: Table, options: Options) -> Table | None:
         return _names_ends(cells) or bool(names and names <= {*map(fold, cells), *map(without_unit, cells)})
 
     for line in reversed(table.comments + table.headers):
-        if fits(line[1]) and (line in table.headers or not table.headers):
+        if fits(line[1]):
             return table.with_header(line)
     # Above columns of names, the header looks like any other row.
     for row in range(0 if table.headers else min(5, len(table.cells))):

@@ -19,7 +19,7 @@ def read_edges(table: Table, options: Options, value: str = "weight") -> Entries
     if named is not None:
         table = named
     elif table.headers:
-        table = table.with_header(table.headers[-1])
+        table = table.with_nearest_header()
     elif options.header:
         table = table.promote()
     require_size(table.name, 0, len(table.cells))
@@ -89,6 +89,10 @@ def _check_top(table: Table, ends: list[int], *, header_is_sure: bool) -> None:
         row = list(table.cells[0])
         if not any(map(is_number, row)) and not first & later:
             raise InputError(f"{table.place(0)}: {show(row)} may be the header or an edge. {fix}")
+        if len(row) == 3 and row[0] == row[1] and row[2] == str(len(table.cells) - 1) and row[0].isdecimal():
+            sized = all(cell.isdecimal() and int(cell) <= int(row[0]) for cell in later)
+            if sized and int(row[0]) > 1:
+                raise InputError(f"{table.place(0)}: {show(row)} may be a line of sizes or an edge. {fix}")
         if row == ["0", "1", "2"] and later and all("." in cell for cell in table.cells[1:20, 2]):
             raise InputError(f"{table.place(0)}: {show(row)} may number the columns or be an edge. {fix}")
 
@@ -154,7 +158,7 @@ def _number_neurons(
 def _warn_of_twins(name: str, labels: tuple[str, ...]) -> None:
     seen: dict[str, str] = {}
     for label in labels:
-        if (twin := seen.setdefault(fold(label), label)) != label:
+        if (twin := seen.setdefault(fold(label).strip(".\u200b\ufeff"), label)) != label:
             warnings.warn(
                 f"{name}: {twin!r} and {label!r} were read as two neurons. If they are one, respell one.",
                 FhnjaxWarning,

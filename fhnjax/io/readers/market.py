@@ -18,7 +18,7 @@ _BANNER = re.compile(
 
 
 def is_market(text: str) -> bool:
-    return re.search(r"^\s*%%?matrixmarket", text[:1000], re.IGNORECASE | re.MULTILINE) is not None
+    return "%matrixmarket" in text[:1000].lower()
 
 
 def read_market(text: str, name: str, options: Options) -> Entries:

@@ -65,7 +65,7 @@ def _frame(table: Table, options: Options) -> tuple[Table, int]:
     if options.header is not False:
         table = _with_cornerless_header(table)
     if table.headers:
-        table = table.with_header(table.headers[-1])
+        table = table.with_nearest_header()
     elif options.header is not False and len(table.cells) > 1:
         rows, width = table.cells.shape
         if options.header:

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from array import array
 from dataclasses import dataclass, field
 
@@ -140,7 +141,7 @@ def split_text(text: str, name: str, *, separator: str | None = None, decimal: s
     require_cells(count + sum(text.count(mark) for mark in ",;|\t"), name)
     if text.rstrip().endswith("}"):
         text = _NETWORKX_DATA.sub(lambda match: f" {match[1] or 1}", text)
-    lines = text.split("\n")
+    lines = unicodedata.normalize("NFC", text).split("\n")  # macOS stores accents as separate characters.
     if declared := re.fullmatch(r'"?sep=(.)"?[,; ]*', lines[0], re.IGNORECASE):
         separator, lines[0] = separator or declared[1], ""
     separator = separator or _detect_separator(lines, decimal)

@@ -13,6 +13,12 @@ from fhnjax.io.readers.rows import Rows, require_cells
 
 Line = tuple[int, list[str]]
 
+_UNIT = re.compile(
+    r"|[-%]|[(\[].*[)\]]|[pnμumck]?(?:s|sec|v|a|m|hz|f|ω|ohm)|seconds?|volts?|min|a\.?u\.?|units?|count"
+)
+# What stands where a number was meant: 1.5x, about 1.5, #DIV/0!
+_SPOILT_NUMBER = re.compile(r"^[+-]?\.?\d|\s\d+[.,]\d+$|^#.*[!?]$")
+
 
 def fold(name: str) -> str:
     """A name without its letter case and padding."""
@@ -64,8 +70,19 @@ class Table:
     def with_header(self, header: Line) -> "Table":
         """The table with `header` as its only header; the other candidates become titles."""
         others = [line for line in self.headers if line[0] != header[0]]
+        for number, cells in others:
+            if number > header[0] and not _are_units(cells):
+                raise InputError(
+                    f"{self.name}, line {number}: {show(cells)} is below the header but has text in place "
+                    "of numbers. Correct it, or start the line with # if it is not data."
+                )
         titles = [line for line in self.titles if line[0] != header[0]]
         return replace(self, headers=(header,), titles=tuple(sorted(titles + others)))
+
+    def with_nearest_header(self) -> "Table":
+        """The table under the last of its possible headers that is not a row of units."""
+        names = [line for line in self.headers if not _are_units(line[1])] or self.headers
+        return self.with_header(names[-1]) if names else self
 
     def promote(self, row: int = 0) -> "Table":
         """The table with one of its rows as the header, and those above that as titles."""
@@ -117,10 +134,12 @@ class Table:
         def hits(line: Line) -> int:
             return len(wanted & {*map(fold, line[1]), *map(without_unit, line[1])})
 
-        best = max(reversed(self.comments + self.headers), key=hits, default=None)
+        best = max(self.headers[::-1], key=hits, default=None)
+        if best is None or not hits(best):
+            best = max(self.comments[::-1], key=hits, default=None)
         if best is not None and hits(best):
             return self.with_header(best)
-        return self.with_header(self.headers[-1]) if self.headers else self
+        return self.with_nearest_header()
 
     def skipped(self) -> list[str]:
         """Notes on the lines that were not read. Refuses any that looks like a broken row of data."""
@@ -129,6 +148,10 @@ class Table:
             if is_number(filled[0]) and 2 * sum(map(is_number, filled)) >= len(filled):
                 raise _ragged(self.name, line, cells, self.width)
         return [*self.notes, *(f"Skipped line {line}: {show(cells)}." for line, cells in self.titles)]
+
+
+def _are_units(cells: list[str]) -> bool:
+    return all(_UNIT.fullmatch(fold(cell)) for cell in cells)
 
 
 def _ragged(name: str, line: int, cells: list[str], width: int) -> InputError:
@@ -154,8 +177,7 @@ def _could_name(cells: list[str], numeric: list[int]) -> bool:
     """Whether a row has names, not data, above the numeric columns. Names may be numbers: id, 1, 2."""
     above = [cells[k] for k in numeric]
     numbers = [whole_number(cell) for cell in above if is_number(cell)]
-    # A cell such as 1.5x is a mistyped number rather than a name.
-    if not any(is_text(cell) and not re.match(r"[+-]?\.?\d", cell) for cell in above) or not all(above[1:]):
+    if not any(is_text(cell) and not _SPOILT_NUMBER.search(cell) for cell in above) or not all(above[1:]):
         return False
     if not numbers:
         return True

@@ -54,6 +54,8 @@ def _windows_text(data: bytes, name: str) -> str:
     text = data.decode("cp1252")
     if "\0" in text:
         return text
+    if re.search(rb"\xc3[\x80-\xbf]|\xe2\x80[\x80-\xbf]", data):
+        data.decode("utf-8")  # Part of it is UTF-8, so a name could be split in two. Fail at the stray byte.
     for number, line in enumerate(re.split(r"\r\n?|\n", text), 1):
         if not line.isascii() and not line.lstrip().startswith("#"):
             word = next(word for word in re.split(r"[ \t,;]", line) if not word.isascii())
@@ -80,7 +82,6 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
         except UnicodeDecodeError:
             if known or chosen != "utf-8":
                 raise
-            chosen = "UTF-8 or Windows-1252"
             text = _windows_text(data, name)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1

@@ -2,11 +2,12 @@
 
 import io
 import re
+import unicodedata
 import warnings
 from typing import Any
 
 from fhnjax.errors import InputError, unknown
-from fhnjax.io.readers.numerals import Exact
+from fhnjax.io.readers.numerals import Exact, is_number
 from fhnjax.io.readers.rows import Rows, is_comment, require_cells
 from fhnjax.io.readers.unpack import Archive, parsing
 
@@ -34,13 +35,20 @@ def _cell(value: object) -> str:
         return ""
     if isinstance(value, int | float):
         return Exact(int(value) if isinstance(value, bool) else value)
-    return str(value).strip()
+    return unicodedata.normalize("NFC", str(value)).strip()
+
+
+def _is_data(values: tuple[object, ...]) -> bool:
+    """Whether a row is more than a line of a sheet of notes."""
+    cells = [cell for cell in map(_cell, values) if cell]
+    return len(cells) > 1 or any(map(is_number, cells))
 
 
 def _choose_sheet(sheets: list[Any], name: str, sheet: str | int | None) -> Any:
     titles = [each.title for each in sheets]
     if sheet is None:
-        filled = [each for each in sheets if any(cell is not None for row in each.values for cell in row)]
+        filled = [each for each in sheets if any(map(_is_data, each.values))]
+        filled = filled or [each for each in sheets if any(map(any, each.values))]
         if len(filled) > 1:
             raise InputError(
                 f"{name} has data on several sheets: {', '.join(repr(each.title) for each in filled)}. "
