@@ -58,6 +58,7 @@ def test_one_column_with_decimal_commas(save):
         ("time,V\n", 0, "is not a number"),
         ("time,V\n0,1 mV\n1,2\n2,3", "V", "line 2, column 'V': '1 mV'"),
         ("time,V\nn.d.,n.d.\n" + BODY, "V", "line 2"),
+        ("time,V\n" + BODY + "Total,0.5", "V", "line 5"),
         ("0,oops\n" + BODY, 1, "line 1"),
         ("O.1,1\n" + BODY, 0, "line 1"),
         ("time,V\n" + BODY + "2", "V", "line 5"),

@@ -43,6 +43,15 @@ def test_a_choice_of_variable(tmp_path, matrix):
     assert matrix(path, key="W") == W
 
 
+def test_a_damaged_matlab_file_is_refused(tmp_path, save):
+    scipy.io.savemat(tmp_path / "w.mat", {"W": W, "about": {"names": ["a", "b"], "n": 3}})
+    assert read_network_file(tmp_path / "w.mat").n == 3
+    damaged = bytearray((tmp_path / "w.mat").read_bytes())
+    damaged[damaged.index(b"W\0\0\0") + 4] = 200  # The type of the matrix's numbers.
+    with pytest.raises(InputError, match="damaged"):
+        read_network_file(save(bytes(damaged), "w.mat"))
+
+
 def test_an_array_of_edges_and_small_integers(tmp_path, matrix):
     np.save(tmp_path / "e.npy", np.array([[0, 1, 200], [0, 1, 200]], np.uint8))
     with pytest.raises(InputError, match='layout = "edges"'):

@@ -23,7 +23,8 @@ from fhnjax.io.readers.unpack import CHUNK, SMALLER, Archive, parsing
 
 Shape = tuple[int, ...]
 
-_MATLAB_COMPRESSED = 15
+_MATLAB_MATRIX, _MATLAB_COMPRESSED = 14, 15
+_MATLAB_PLAIN_TYPES = frozenset({1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18})
 _MATLAB_NUMBERS = ("double", "single", "int", "uint", "logical", "sparse")
 
 
@@ -111,6 +112,18 @@ def read_npz(data: bytes, archive: Archive, options: Options, value: str) -> Ent
     return entries
 
 
+def _check_elements(variable: memoryview, tag: struct.Struct) -> None:
+    """An uncompressed variable has no checksum, and an element of unknown type crashes SciPy's reader."""
+    start = 0
+    while start + tag.size <= len(variable):
+        kind, size = tag.unpack_from(variable, start)
+        if kind >> 16:  # A small element, whose size and data lie within its tag.
+            kind, size = kind & 0xFFFF, 0
+        start += tag.size + size + -size % 8
+        if kind not in _MATLAB_PLAIN_TYPES | {_MATLAB_MATRIX} or start > len(variable) + 7:
+            raise ValueError(f"an element of type {kind} and {size:,} bytes is not valid")
+
+
 def _measure_mat(data: bytes, name: str) -> None:
     """Hold the compressed variables of a version 5 file to the limit, keeping none of them."""
     tag = struct.Struct("<II" if data[126:128] == b"IM" else ">II")
@@ -118,7 +131,9 @@ def _measure_mat(data: bytes, name: str) -> None:
     while start + tag.size <= len(data):
         kind, size = tag.unpack_from(data, start)
         start += tag.size
-        if kind == _MATLAB_COMPRESSED:
+        if kind == _MATLAB_MATRIX:
+            _check_elements(memoryview(data)[start : start + size], tag)
+        elif kind == _MATLAB_COMPRESSED:
             stream, packed = zlib.decompressobj(), memoryview(data)[start : start + size]
             step = CHUNK // 1024  # Deflate packs about a thousandfold at most.
             for offset in range(0, len(packed), step):

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from fhnjax.errors import InputError
-from fhnjax.io.readers.numerals import check_decimal
+from fhnjax.io.readers.numerals import check_decimal, is_number, is_text
 from fhnjax.io.readers.rows import Rows, split_text
 from fhnjax.io.readers.table import Table, find_table, show
 from fhnjax.io.readers.text import decode
@@ -34,6 +34,7 @@ def read_columns(
     table.skipped()
     positions = [table.column(wanted) for wanted in columns.values()]
     _refuse_doubtful_single_column(table, rows, positions)
+    _refuse_footer(table)
     values = table.floats(positions)
     for row, k in np.argwhere(np.isinf(values))[:1]:
         raise InputError(
@@ -65,6 +66,16 @@ def _without_numbered_header(table: Table) -> Table:
             "Start the line with # if it is a header, or write its numbers as 0.0, 1.0 if it is a sample."
         )
     return table
+
+
+def _refuse_footer(table: Table) -> None:
+    """A row of totals has its title in a column of numbers, which may not be among those asked for."""
+    first = table.cells[:, 0]
+    if len(first) > 1 and is_text(first[-1]) and is_number(first[0]):
+        raise InputError(
+            f"{table.place(-1, 0)}: {first[-1][:60]!r} is not a number. "
+            "Correct it, or start the line with # if it is not data."
+        )
 
 
 def _refuse_doubtful_single_column(table: Table, rows: Rows, positions: list[int]) -> None:

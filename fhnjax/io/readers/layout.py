@@ -16,7 +16,10 @@ from fhnjax.io.readers.table import Table, find_table
 def read_table(rows: Rows, options: Options, value: str) -> Entries:
     table = find_table(rows, header=options.header, decimal=options.decimal)
     if (options.layout or _detect(table, options)) == "matrix":
-        return read_matrix(table, options)
+        entries = read_matrix(table, options)
+        if not options.layout and table.cells.shape == (2, 2):
+            entries.notes.append('Read as a 2 × 2 matrix. If it is two edges, set layout = "edges".')
+        return entries
     return read_edges(table, options, value)
 
 
@@ -35,25 +38,28 @@ def _detect(table: Table, options: Options) -> str:
     inner = matrix_cells(table, options)
     if inner is None:
         return "edges"
-    if table.width not in (2, 3) or not all((whole_number(cell) or 0) >= 0 for cell in ends.ravel()):
+    if table.width not in (2, 3) or (table.header and not table.header[0]):
         return "matrix"
-    if any(whole_number(cell) is None for cell in ends.ravel()) or (table.header and not table.header[0]):
+    pairs = [(whole_number(source), whole_number(target)) for source, target in ends]
+    ids = {number for pair in pairs for number in pair}
+    numbers = {number for number in ids if number is not None and number >= 0}
+    if numbers != ids:
         return "matrix"
 
     # A small table whose first two columns could be neurons. No one lists an edge of weight zero.
     lists_a_zero = table.width == 3 and any(_zeros(table.cells[:, 2]))
+    odd_edges = len(set(pairs)) < len(pairs) or any(source == target for source, target in pairs)
     hollow = all(_zeros(inner.diagonal()))
     if inner.shape == table.cells.shape:
-        pairs = {(whole_number(source), whole_number(target)) for source, target in ends}
-        odd_edges = len(pairs) < len(ends) or any(source == target for source, target in pairs)
+        gaps = len(numbers) <= max(numbers) - min(numbers)
         bare_pair = table.width == 2 and not table.headers
-        if bare_pair or hollow or lists_a_zero or (odd_edges and (inner == inner.T).all()):
+        if bare_pair or hollow or lists_a_zero or ((odd_edges or gaps) and (inner == inner.T).all()):
             return "matrix"
         if table.width == 3 and not all(map(is_number, table.cells[:, 2])):
             return "matrix"  # It is refused there, at the cell that is not a number.
     elif table.headers and hollow:
         return "matrix"
-    elif not hollow and not lists_a_zero:
+    elif not (hollow or lists_a_zero or odd_edges):
         return "edges"
     table.skipped()  # A broken first row is the likelier cause.
     raise InputError(

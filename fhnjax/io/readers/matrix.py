@@ -50,7 +50,7 @@ def _square_has_labels(table: Table) -> bool:
             return False
         inner = [whole_number(cell) for cell in table.cells[1:50, 1:50].ravel()]
         stand_out = any(value is None for value in inner) or min(ids) > max(value or 0 for value in inner)
-        if not (_counts_up(sorted(ids)) or stand_out):
+        if not (_counts_up(ids) or sorted(ids) == [*range(1, table.width)] or stand_out):
             return False
     elif is_text(corner) or not all(map(is_missing, table.cells.diagonal())):
         return True
@@ -140,6 +140,8 @@ def read_matrix(table: Table, options: Options) -> Entries:
     found_header = bool(table.headers)
     table, side = _frame(table, options)
     notes = table.skipped()
+    if options.row_labels is None and table.width > 2 and all(map(is_text, table.cells[:, 0])):
+        side = 1
     n = len(table.cells)
     if table.width - side != n:
         raise InputError(

@@ -90,6 +90,15 @@ def _decimal_mark(cells: Iterable[str], semicolons: bool, place: Callable[[int],
     return next(iter(proof), ".")
 
 
+def _float_or_gap(cell: str) -> float:
+    try:
+        return float(cell)
+    except ValueError:
+        if is_missing(cell):
+            return np.nan
+        raise
+
+
 def _plain_floats(cells: list[str], semicolons: bool, decimal: str | None) -> np.ndarray | None:
     """The quick way, for cells without digit groups or doubt. None where they need a closer look."""
     joined = "\n".join(cells)
@@ -104,7 +113,7 @@ def _plain_floats(cells: list[str], semicolons: bool, decimal: str | None) -> np
             return None
     plain = (cell.replace(",", ".") for cell in cells) if mark == "," else cells
     try:
-        return np.fromiter(map(float, plain), np.float64, len(cells))
+        return np.fromiter(map(_float_or_gap, plain), np.float64, len(cells))
     except ValueError:
         return None
 

@@ -124,8 +124,9 @@ def _split_words(line: str) -> list[str]:
 def _split(line: str, separator: str) -> list[str]:
     if separator == WHITESPACE:
         return _split_words(line)
-    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if '"' in line else None
-    return [cell.strip() for cell in cells or line.split(separator)]
+    if '"' in line:
+        return list(map(str.strip, next(csv.reader([line], delimiter=separator, skipinitialspace=True))))
+    return list(map(str.strip, line.split(separator)))
 
 
 def _opens_quote(line: str, separator: str) -> bool:
