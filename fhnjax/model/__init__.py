@@ -1,0 +1,1 @@
+"""What is simulated. Nothing here knows of solvers, sweeps or files."""

@@ -1,0 +1,78 @@
+"""Several runs of one model as a single pytree, ready to hand to a compiled function."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Bool, Float, UInt32
+
+from fhnjax.model.model import Model
+from fhnjax.model.network import Network
+from fhnjax.model.paths import Place
+from fhnjax.model.wiring import Wiring, instant_edges, wire
+
+
+class Batch(eqx.Module):
+    """A model's parts with a lane axis on every number, its edges as tables, and the seed of each lane."""
+
+    parts: dict[str, Any]
+    wirings: tuple[Wiring, ...]
+    seeds: UInt32[Any, "#lane"]
+    n: int = eqx.field(static=True)
+
+    @staticmethod
+    def of(model: Model, seed: Any, instant: Bool[np.ndarray, " edge"] | None = None) -> "Batch":
+        """One run. If the network's lengths are traced, `instant` must say which of them are zero."""
+        network = model.network
+        if instant is None:
+            instant = instant_edges(network, model.coupling.speed is not None)
+        parts = {name: part for name, part in model.sections().items() if name != "network"}
+        parts = jax.tree.map(lambda x: (x if eqx.is_array(x) else np.asarray(x, float))[..., None], parts)
+        seeds = (jnp if isinstance(seed, jax.Array) else np).asarray(seed).astype(np.uint32)[None]
+        return Batch(parts, wire(network, network.weights[:, None], instant), seeds, network.n)
+
+    @property
+    def lanes(self) -> int:
+        return max(map(lanes_of, jax.tree.leaves(self)))
+
+    @property
+    def slots(self) -> int:
+        return sum(wiring.sources.size for wiring in self.wirings)
+
+    def varied(
+        self, network: Network, values: Mapping[Place, Float[np.ndarray, "#lane"]], seeds: np.ndarray
+    ) -> "Batch":
+        """This batch, whose network is `network`, with one value per lane at each of the places."""
+        parts, wirings, weights = self.parts, self.wirings, None
+        for place, lanes in values.items():
+            if place.section == "network":
+                edge = network.edge(*place.entry) if place.entry else slice(None)
+                weights = _with_lanes(network.weights[:, None] if weights is None else weights, edge, lanes)
+            else:
+                leaf = _with_lanes(place.leaf(parts), place.entry, lanes) if place.entry else lanes
+                parts = eqx.tree_at(place.leaf, parts, leaf)
+        if weights is not None:
+            wirings = wire(network, weights, instant_edges(network, parts["coupling"].speed is not None))
+        return Batch(parts, wirings, seeds.astype(np.uint32), self.n)
+
+    def undelayed(self) -> "Batch":
+        """This batch for lanes whose delays are all zero."""
+        coupling = self.parts["coupling"].map_numbers(
+            lambda name, value, rule: None if rule.per == "edge" or name == "speed" else value
+        )
+        return dataclasses.replace(self, parts=self.parts | {"coupling": coupling})
+
+
+def lanes_of(leaf: Any) -> int:
+    """The number of lanes in a leaf of a `Batch`. Its only signed integers are indices, which have none."""
+    return 1 if leaf.dtype == np.int32 else leaf.shape[-1]
+
+
+def _with_lanes(array: Any, entry: Any, lanes: Float[np.ndarray, "#lane"]) -> np.ndarray:
+    widened = np.array(np.broadcast_to(array, np.broadcast_shapes(array.shape, lanes.shape)))
+    widened[entry] = lanes
+    return widened

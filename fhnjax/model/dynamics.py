@@ -1,0 +1,158 @@
+"""The equations of an uncoupled neuron, and the scales that follow from them."""
+
+import abc
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from fhnjax.errors import InputError
+from fhnjax.model.arrays import Field, State, Value
+from fhnjax.model.user_functions import per_element
+
+
+class Landmarks(NamedTuple):
+    """The middle of the u-nullcline, and the distance in u from there to either knee."""
+
+    u: Value
+    v: Value
+    knee: Value
+
+
+class Pace(NamedTuple):
+    """Rates, per unit time, from which a step is chosen."""
+
+    cycle: Field  # the fastest during a spike
+    start: Field  # the fastest on the way from the initial state to the cycle
+    recovery: Field  # that of the slow variables
+
+
+@dataclasses.dataclass
+class AbstractDynamics(abc.ABC):
+    current: Value
+
+    @abc.abstractmethod
+    def rates(self, state: State, drive: Value) -> State:
+        """The time derivative of each variable, where input = current + `drive`."""
+
+    @abc.abstractmethod
+    def landmarks(self) -> Landmarks: ...
+
+    @abc.abstractmethod
+    def pace(self, state: State) -> Pace: ...
+
+    @abc.abstractmethod
+    def input_gain(self, state: State, drive: float = 0.0) -> State:
+        """The derivative with respect to the input of each rate that may depend on it."""
+
+
+@dataclasses.dataclass
+class CubicDynamics(AbstractDynamics):
+    """u' = gain (c3 u³ + c2 u² + c1 u - sigma v + input) and v' = alpha u - beta v + gamma.
+
+    The coefficients that a form fixes stay Python floats, so the compiler drops its ones and zeros.
+    """
+
+    gain: Value = 1.0
+    c3: Value = -1 / 3
+    c2: Value = 0.0
+    c1: Value = 1.0
+    sigma: Value = 1.0
+    alpha: Value = 1.0
+    beta: Value = 0.0
+    gamma: Value = 0.0
+
+    def rates(self, state: State, drive: Value) -> State:
+        u, v = state["u"], state["v"]
+        return {
+            "u": self.gain * (self._cubic(u) - self.sigma * v + self.current + drive),
+            "v": self.alpha * u - self.beta * v + self.gamma,
+        }
+
+    def input_gain(self, state: State, drive: float = 0.0) -> State:
+        return {"u": self.gain}
+
+    def _cubic(self, u: Value) -> Value:
+        return ((self.c3 * u + self.c2) * u + self.c1) * u
+
+    def _slope(self, u: Value) -> Value:
+        return (3 * self.c3 * u + 2 * self.c2) * u + self.c1
+
+    def landmarks(self) -> Landmarks:
+        u = _ratio(-self.c2, 3 * self.c3)
+        knee_squared = _ratio(-self._slope(u), 3 * self.c3)
+        knee = jnp.sqrt(jnp.where(knee_squared > 0, knee_squared, 1.0))
+        return Landmarks(u, _ratio(self._cubic(u) + self.current, self.sigma), knee)
+
+    def pace(self, state: State) -> Pace:
+        middle = self.landmarks()
+        recovery = jnp.abs(self.alpha) + jnp.abs(self.beta)
+        rotation = jnp.sqrt(jnp.abs(self.gain * self.sigma * self.alpha)) + jnp.abs(self.beta)
+
+        def rate_within(distance: Value) -> Field:
+            slope = jnp.maximum(jnp.abs(self._slope(middle.u + distance)), jnp.abs(self._slope(middle.u)))
+            return self.gain * slope + rotation
+
+        # A jump from a knee lands twice as far from the middle. A far-off v, at the start or at rest,
+        # pushes u further out along the cubic.
+        def reach(v_offset: Value) -> Value:
+            return jnp.cbrt((2 * middle.knee) ** 3 + jnp.abs(_ratio(self.sigma * v_offset, self.c3)))
+
+        imbalance = self.alpha * middle.u - self.beta * middle.v + self.gamma
+        rest = jnp.abs(_ratio(imbalance, self.alpha))
+        rest = jnp.where(self.beta == 0, rest, jnp.minimum(rest, reach(_ratio(imbalance, self.beta))))
+        start = jnp.maximum(jnp.abs(state["u"] - middle.u), reach(state["v"] - middle.v))
+        return Pace(rate_within(jnp.maximum(2 * middle.knee, rest)), rate_within(start), recovery)
+
+
+def _ratio(top: Value, bottom: Value) -> Value:
+    """top / bottom, and 0 for a neuron that lacks the term in `bottom`."""
+    return jnp.where(bottom == 0, 0.0, top / jnp.where(bottom == 0, 1.0, bottom))
+
+
+@dataclasses.dataclass
+class FunctionDynamics(AbstractDynamics):
+    """A user's equations. Their spikes are taken to span about -2 to 2, as the classic neuron's do."""
+
+    function: Callable[..., Any]
+    variables: tuple[str, ...]
+    parameters: dict[str, Value]
+
+    def rates(self, state: State, drive: Value) -> State:
+        values = [state[name] for name in self.variables]
+        rates = per_element(self.function, *values, self.current + drive, **self.parameters)
+        if not isinstance(rates, tuple | list) or len(rates) != len(values):
+            raise InputError(
+                f"neuron.function must return a tuple of {len(values)} rates, "
+                f"one for each of {', '.join(self.variables)}."
+            )
+        return {name: rate.astype(values[0].dtype) for name, rate in zip(self.variables, rates, strict=True)}
+
+    def input_gain(self, state: State, drive: float = 0.0) -> State:
+        ones = jnp.ones_like(state["u"])
+        return jax.jvp(lambda drive: self.rates(state, drive), (drive * ones,), (ones,))[1]
+
+    def landmarks(self) -> Landmarks:
+        return Landmarks(0.0, 0.0, 1.0)
+
+    def pace(self, state: State) -> Pace:
+        probes = [self._pace_at(state | {"u": jnp.full_like(state["u"], u)}) for u in (-2, -1, 0, 1, 2)]
+        # fmax passes over probes at which the function is undefined.
+        cycle, recovery = (functools.reduce(jnp.fmax, rates) for rates in zip(*probes, strict=True))
+        return Pace(cycle, self._pace_at(state)[0], recovery)
+
+    def _pace_at(self, state: State) -> tuple[Field, Field]:
+        """An estimate of the Jacobian's largest eigenvalue, and the size of its rows other than u's."""
+        names = self.variables
+        size = {}
+        for column in names:
+            direction = {name: jnp.full_like(state[name], name == column) for name in state}
+            slopes = jax.jvp(lambda state: self.rates(state, 0.0), (state,), (direction,))[1]
+            size |= {(row, column): jnp.abs(slopes[row]) for row in names}
+        diagonal = functools.reduce(jnp.maximum, (size[name, name] for name in names))
+        loops = sum(size[row, column] * size[column, row] for row, column in size if row < column)
+        recovery = sum((slope for (row, _), slope in size.items() if row != "u"), jnp.zeros(()))
+        return diagonal + jnp.sqrt(loops), recovery

@@ -1,0 +1,122 @@
+"""A whole model: neurons, their network and everything that drives them."""
+
+import dataclasses
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import equinox as eqx
+
+from fhnjax.errors import InputError, unknown
+from fhnjax.model import networks, paths
+from fhnjax.model.coupling import AbstractCoupling, CustomCoupling, Diffusive
+from fhnjax.model.initial import History, Initial
+from fhnjax.model.network import Network
+from fhnjax.model.neurons import AbstractNeuron, CustomNeuron
+from fhnjax.model.noise import Noise
+from fhnjax.model.part import Part, brief
+from fhnjax.model.stimuli import AbstractStimulus, CustomStimulus
+
+
+class Model(eqx.Module):
+    """What is simulated, as an immutable pytree whose leaves are its numbers.
+
+    `network` may also be a matrix, a SciPy sparse matrix or a NetworkX graph; without one there is a
+    single neuron. The default coupling is diffusive, with strength 1. A plain function given as the
+    neuron, the coupling or a stimulus is wrapped in the matching `Custom...` class.
+    """
+
+    neuron: AbstractNeuron
+    network: Network
+    coupling: AbstractCoupling
+    stimulus: tuple[AbstractStimulus, ...]
+    noise: Noise | None
+    initial: Initial
+    history: History | None
+
+    def __init__(
+        self,
+        neuron: AbstractNeuron | Callable[..., Any],
+        network: Any = None,
+        coupling: AbstractCoupling | Callable[..., Any] | None = None,
+        *,
+        stimulus: AbstractStimulus | Callable[..., Any] | Sequence[Any] = (),
+        noise: Noise | None = None,
+        initial: Initial | None = None,
+        history: History | None = None,
+    ) -> None:
+        self.neuron = _part("neuron", neuron, AbstractNeuron, "fhnjax.Classic()", CustomNeuron)
+        self.network = _network(network)
+        coupling = Diffusive() if coupling is None else coupling
+        self.coupling = _part("coupling", coupling, AbstractCoupling, "fhnjax.Diffusive(0.1)", CustomCoupling)
+        self.stimulus = tuple(
+            _part("stimulus", each, AbstractStimulus, "fhnjax.Cosine(0.1, 0.13)", CustomStimulus)
+            for each in (stimulus if isinstance(stimulus, list | tuple) else [stimulus])
+        )
+        self.noise = None if noise is None else _part("noise", noise, Noise, "fhnjax.Noise(1e-4)")
+        self.initial = _part(
+            "initial", Initial() if initial is None else initial, Initial, "fhnjax.Initial(u=1)"
+        )
+        self.history = None if history is None else _part("history", history, History, "fhnjax.History(u=1)")
+
+    def __check_init__(self) -> None:
+        n, names = self.network.n, self.neuron.state_names
+        for place, part in self.parts():
+            for name, value, rule in part.numbers():
+                shape, wanted = getattr(value, "shape", ()), (n, n) if rule.per == "edge" else (n,)
+                if shape not in ((), wanted):
+                    raise InputError(
+                        f"{place}.{name} has shape {shape}, but the network has {n} neuron{'s' * (n > 1)}. "
+                        f"Give one number, or an array of shape {wanted}."
+                    )
+        for given in (self.initial, self.history):
+            for name in given.settings() if given else ():
+                if name not in names:
+                    raise unknown(f"key in {given.section}", name, names)  # type: ignore[union-attr]
+        if self.noise is not None and self.noise.on not in names:
+            raise unknown("noise.on", self.noise.on, names)
+        if self.coupling.speed is not None and self.network.lengths is None:
+            raise InputError(
+                "coupling.speed needs edge lengths. Give network.lengths, or use coupling.delay."
+            )
+
+    def sections(self) -> dict[str, Any]:
+        """The keyword arguments that build this model again."""
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    def parts(self) -> Iterator[tuple[str, Part]]:
+        """Each part other than the network, with the path that leads to it."""
+        for name, part in self.sections().items():
+            if isinstance(part, tuple):
+                yield from ((f"{name}.{i}", each) for i, each in enumerate(part))
+            elif part is not None and name != "network":
+                yield name, part
+
+    def replace(self, changes: Mapping[str, Any]) -> "Model":
+        """A checked copy with new values at dotted paths: `model.replace({"coupling.strength": 0.2})`.
+
+        The values may be traced, so this works under `jax.grad` and `jax.vmap`.
+        """
+        parts = self.sections()
+        for path, value in changes.items():
+            parts = paths.assign(parts, path, value)
+        return Model(**parts)
+
+    def __repr__(self) -> str:
+        lines = (f"  {name}={part!r},\n" for name, part in self.sections().items() if part)
+        return f"Model(\n{''.join(lines)})"
+
+
+def _part(name: str, given: Any, wanted: Any, example: str, custom: Any = None) -> Any:
+    if isinstance(given, wanted):
+        return given
+    if custom is not None and callable(given) and not isinstance(given, type):
+        return custom(given)
+    raise InputError(f"The model's {name} is {brief(given)}. Give one such as {example}.")
+
+
+def _network(given: Any) -> Network:
+    if isinstance(given, Network):
+        return given
+    if hasattr(given, "is_multigraph"):
+        return networks.from_networkx(given)
+    return networks.from_matrix([[0.0]] if given is None else given)

@@ -1,0 +1,235 @@
+"""A weighted, directed graph, held as a list of edges."""
+
+import dataclasses
+import hashlib
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+import scipy.sparse
+from jaxtyping import Float, Int
+
+from fhnjax import limits
+from fhnjax.errors import InputError, unknown
+from fhnjax.model.arrays import Value
+from fhnjax.model.part import Part, as_floats, is_traced, require_bound, whole
+
+NORMALIZATIONS = ("none", "max", "rows")
+
+
+@dataclasses.dataclass(frozen=True)
+class Recipe:
+    """How a generated network was made, so that a sweep can make it again with other options."""
+
+    kind: str
+    options: tuple[tuple[str, Any], ...]
+    build: Callable[..., "Network"] = dataclasses.field(compare=False)
+
+
+class Topology:
+    """Who acts on whom. It compares by content, so that equal networks share compiled code."""
+
+    def __init__(
+        self,
+        n: int,
+        targets: Int[np.ndarray, " edge"],
+        sources: Int[np.ndarray, " edge"],
+        labels: Sequence[str] | None = None,
+    ) -> None:
+        self.n = n
+        self.targets, self.sources = targets.astype(np.int32), sources.astype(np.int32)
+        self.targets.flags.writeable = self.sources.flags.writeable = False
+        self.labels = None if labels is None else tuple(map(str, labels))
+        if self.labels is not None and len(self.labels) != n:
+            raise InputError(f"network.labels holds {len(self.labels)} names for {n} neurons. Give {n}.")
+        content = self.targets.tobytes() + self.sources.tobytes() + repr((n, self.labels)).encode()
+        self._digest = hashlib.sha256(content).digest()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Topology) and self._digest == other._digest
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
+
+class Network(Part):
+    """Edge e lets neuron `sources[e]` act on neuron `targets[e]`. Build one with `fhnjax.networks`.
+
+    Edges are sorted by target, then by source. `weights` holds their weights before `normalize`.
+    """
+
+    section: ClassVar[str] = "network"
+    topology: Topology = eqx.field(static=True)
+    weights: Value
+    lengths: Value = None
+    normalize: str = eqx.field(static=True, default="none")
+    recipe: Recipe | None = eqx.field(static=True, default=None)
+
+    def check(self) -> None:
+        if self.normalize not in NORMALIZATIONS:
+            raise unknown("network.normalize", self.normalize, NORMALIZATIONS)
+        self._store("weights", self._per_edge(self.weights, "network.weights"))
+        if self.lengths is not None:
+            self._store("lengths", self._per_edge(self.lengths, "network.lengths"))
+            if not is_traced(self.lengths):
+                require_bound(self.lengths, "network.lengths", "non-negative")
+        self.normalized(self.weights)
+
+    def _per_edge(self, values: Any, path: str) -> Value:
+        if not is_traced(values):
+            values = as_floats(values, path)
+        if values.shape != (self.edges,):
+            raise InputError(
+                f"{path} has shape {values.shape}. Give one number for each of {self.edges} edges."
+            )
+        return values
+
+    @property
+    def n(self) -> int:
+        return self.topology.n
+
+    @property
+    def edges(self) -> int:
+        return len(self.targets)
+
+    @property
+    def targets(self) -> Int[np.ndarray, " edge"]:
+        return self.topology.targets
+
+    @property
+    def sources(self) -> Int[np.ndarray, " edge"]:
+        return self.topology.sources
+
+    @property
+    def labels(self) -> tuple[str, ...] | None:
+        return self.topology.labels
+
+    @property
+    def follows_seed(self) -> bool:
+        """Whether each seed gets a graph of its own."""
+        return self.recipe is not None and ("seed", None) in self.recipe.options
+
+    def _row_sums(self, values: Value) -> Value:
+        shape = (self.n, *values.shape[1:])
+        if is_traced(values):
+            return jnp.zeros(shape, values.dtype).at[self.targets].add(values)
+        sums = np.zeros(shape)
+        np.add.at(sums, self.targets, np.asarray(values))
+        return sums
+
+    def normalized(self, weights: Float[Any, "edge *lane"]) -> Float[Any, "edge *lane"]:
+        """`weights`, one for each of this network's edges, as they are simulated."""
+        if self.normalize == "none" or not self.edges:
+            return weights
+        if self.normalize == "max":
+            scale = abs(weights).max(0)
+            return weights / (scale + (scale == 0))
+        totals, sizes = self._row_sums(weights), self._row_sums(abs(weights))
+        if (
+            not is_traced(weights)
+            and (cancelled := np.argwhere((abs(totals) <= 1e-12 * sizes) & (sizes > 0))).size
+        ):
+            raise InputError(
+                f'network.normalize is "rows", but the weights onto neuron {cancelled[0, 0]} sum to zero. '
+                'Use "max" or "none".'
+            )
+        return weights / (totals + (sizes == 0))[self.targets]
+
+    def edge(self, target: int, source: int) -> int | None:
+        """The number of the edge by which `source` acts on `target`."""
+        found = np.flatnonzero((self.targets == target) & (self.sources == source))
+        return int(found[0]) if found.size else None
+
+    def matrix(self) -> scipy.sparse.csr_array:
+        """W as it is simulated: W[i, j] is the weight with which neuron j acts on neuron i."""
+        entries = (np.asarray(self.normalized(self.weights)), (self.targets, self.sources))
+        return scipy.sparse.csr_array(entries, shape=(self.n, self.n))
+
+    def with_lengths(self, lengths: Any) -> "Network":
+        """This network with the lengths in an n × n matrix, oriented like W."""
+        if self.follows_seed:
+            raise InputError("Lengths need a graph that is the same for every seed. Set network.seed.")
+        matrix = square_matrix(lengths, "network.lengths")
+        if matrix.shape[0] != self.n:
+            raise InputError(f"network.lengths has shape {matrix.shape}. Give a {self.n} × {self.n} matrix.")
+        values = matrix[self.targets, self.sources] if self.edges else np.zeros(0)
+        return dataclasses.replace(self, lengths=values)
+
+    def regenerated(self, **changes: Any) -> "Network":
+        """This generated network with some of its generator's options changed."""
+        assert self.recipe is not None
+        if self.lengths is not None or is_traced(self.weights) or np.any(self.weights != 1):
+            raise InputError(
+                f"A {self.recipe.kind} network with its own weights or lengths cannot be generated again "
+                f"for another {', '.join(changes)}. Give the weights as a matrix."
+            )
+        return self.recipe.build(**dict(self.recipe.options) | changes, normalize=self.normalize)
+
+    def for_seed(self, seed: int) -> "Network":
+        """The graph that the run with this seed uses."""
+        return self.regenerated(seed=seed) if self.follows_seed else self
+
+    def __repr__(self) -> str:
+        kind = f"{self.recipe.kind}, " if self.recipe else ""
+        extras = ", with lengths" * (self.lengths is not None)
+        extras += f", normalize={self.normalize!r}" * (self.normalize != "none")
+        return f"Network({kind}{self.n} neurons, {self.edges} edges{extras})"
+
+
+def require_size(n: float, edges: float) -> None:
+    limits.require("NEURONS", n, "The number of neurons", "Use a smaller network.")
+    limits.require("EDGES", edges, "The number of edges", "Use a smaller or sparser network.")
+
+
+def square_matrix(matrix: Any, path: str) -> scipy.sparse.csr_array:
+    """A dense or sparse matrix as a checked sparse one."""
+    if not scipy.sparse.issparse(matrix):
+        matrix = as_floats(matrix, path)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
+        raise InputError(f"{path} has shape {matrix.shape}. Give a square matrix, with one row per neuron.")
+    require_size(matrix.shape[0], 0)
+    sparse = scipy.sparse.csr_array(matrix, copy=True)
+    sparse.data = as_floats(
+        sparse.data + 0 if sparse.dtype == bool else sparse.data, f"The stored entries of {path}"
+    )
+    sparse.sum_duplicates()
+    return sparse
+
+
+def from_edges(
+    n: int,
+    *,
+    targets: Any,
+    sources: Any,
+    weights: Any = None,
+    lengths: Any = None,
+    labels: Sequence[str] | None = None,
+    normalize: str = "none",
+) -> Network:
+    """A network of `n` neurons in which `sources[e]` acts on `targets[e]`, by default with weight 1."""
+    n = whole(n, "network.n", 1)
+    targets, sources = _indices(targets, "network.targets", n), _indices(sources, "network.sources", n)
+    require_size(n, len(targets))
+    weights = np.ones(len(targets)) if weights is None else as_floats(weights, "network.weights")
+    lengths = None if lengths is None else as_floats(lengths, "network.lengths")
+    for name, values in {"sources": sources, "weights": weights, "lengths": lengths}.items():
+        if values is not None and values.shape != targets.shape:
+            raise InputError(f"network.{name} has shape {values.shape}. Give {len(targets)}, one per target.")
+    keys = targets * n + sources
+    order = np.argsort(keys, kind="stable")
+    if (repeats := np.flatnonzero(np.diff(keys[order]) == 0)).size:
+        edge = order[repeats[0]]
+        raise InputError(f"The edge from {sources[edge]} to {targets[edge]} is listed twice. List it once.")
+    topology = Topology(n, targets[order], sources[order], labels)
+    return Network(topology, weights[order], None if lengths is None else lengths[order], normalize)
+
+
+def _indices(values: Any, path: str, n: int) -> Int[np.ndarray, " edge"]:
+    array = as_floats(values, path)
+    if array.ndim != 1:
+        raise InputError(f"{path} has shape {array.shape}. Give a list of neuron numbers.")
+    if (bad := array[(array < 0) | (array >= n) | (array % 1 != 0)]).size:
+        raise InputError(f"{path} holds {bad[0]:g}. Give whole numbers from 0 to {n - 1}.")
+    return array.astype(np.int64)

@@ -1,0 +1,174 @@
+"""The base of every piece of a model: how its numbers are declared, checked and printed."""
+
+import dataclasses
+from collections.abc import Callable, Iterator
+from typing import Any, ClassVar, Literal, TypeVar
+
+import equinox as eqx
+import jax
+import numpy as np
+import scipy.sparse
+
+from fhnjax import limits
+from fhnjax.errors import InputError
+
+Per = Literal["model", "neuron", "edge"]
+Bound = Literal["positive", "non-negative"] | None
+PartT = TypeVar("PartT", bound="Part")
+
+
+@dataclasses.dataclass(frozen=True)
+class Rule:
+    """What a number may be: whether it can differ per neuron or per edge, and its sign."""
+
+    per: Per = "neuron"
+    bound: Bound = None
+    optional: bool = False
+
+
+def number(default: Any = dataclasses.MISSING, *, per: Per = "neuron", bound: Bound = None) -> Any:
+    """Declare a numeric field of a `Part`. With a default of None it may be left out."""
+    return eqx.field(default=default, metadata={"rule": Rule(per, bound, default is None)})
+
+
+class Part(eqx.Module):
+    """An immutable pytree whose field names are the keys of its table in an experiment file.
+
+    A part may also keep numbers with names of the user's choosing in a dict called `parameters`.
+    """
+
+    section: ClassVar[str]
+
+    def __check_init__(self) -> None:
+        # Unlike __post_init__, Equinox also runs this after a hand-written __init__.
+        for name, value, rule in list(self.numbers()):
+            self._store(name, convert(value, f"{self.section}.{name}", rule))
+        self.check()
+
+    def _store(self, name: str, value: Any) -> None:
+        """Put the checked form of a setting in its place, while the part is being built."""
+        if name in self.named():
+            self.named()[name] = value
+        else:
+            object.__setattr__(self, name, value)
+
+    def check(self) -> None:
+        """Refuse values that are wrong together."""
+
+    def named(self) -> dict[str, Any]:
+        return getattr(self, "parameters", {})
+
+    def get(self, name: str) -> Any:
+        return self.named()[name] if name in self.named() else getattr(self, name)
+
+    def numbers(self) -> Iterator[tuple[str, Any, Rule]]:
+        """The name, value and rule of each numeric setting."""
+        for field in dataclasses.fields(self):
+            if "rule" in field.metadata:
+                yield field.name, getattr(self, field.name), field.metadata["rule"]
+        for name, value in self.named().items():
+            yield name, value, Rule()
+
+    def settings(self) -> dict[str, Any]:
+        """The keyword arguments that build this part again."""
+        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        fields.pop("parameters", None)
+        return fields | self.named()
+
+    def map_numbers(self: PartT, change: Callable[[str, Any, Rule], Any]) -> PartT:
+        """A copy with `change` applied to each number that is given, and nothing checked."""
+        given = [entry for entry in self.numbers() if entry[1] is not None]
+        if not given:
+            return self
+        return eqx.tree_at(
+            lambda part: [part.get(name) for name, _, _ in given], self, [change(*entry) for entry in given]
+        )
+
+    def __repr__(self) -> str:
+        shown = (f"{key}={brief(value)}" for key, value in self.settings().items() if value is not None)
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def is_traced(value: object) -> bool:
+    """Whether `value` stands for numbers that are not known yet, under jit, vmap or grad."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
+
+
+def convert(value: Any, path: str, rule: Rule) -> Any:
+    """`value` as a float64 array, or as it is if a distribution, after checking it against `rule`."""
+    if value is None and rule.optional:
+        return None
+    if isinstance(value, Part) and value.section == "distribution" and rule.per != "model":
+        if (lowest := value.settings().get("low")) is not None:
+            convert(lowest, f"the low end of {path}", dataclasses.replace(rule, per="model"))
+        return value
+    array = jax.numpy.asarray(value, float) if is_traced(value) else as_floats(value, path)
+    if array.ndim not in {"model": (0,), "neuron": (0, 1), "edge": (0, 2)}[rule.per]:
+        raise InputError(f"{path} has shape {array.shape}. Give {_EXPECTED[rule.per]}.")
+    if not is_traced(array):
+        require_bound(array, path, rule.bound)
+    return array
+
+
+_EXPECTED = {
+    "model": "one number",
+    "neuron": "a number, a list with one number per neuron, or a distribution",
+    "edge": "a number, a matrix with one row and one column per neuron, or a distribution",
+}
+
+
+def as_floats(value: Any, path: str) -> np.ndarray:
+    """A private, finite, float64 copy of a number or of nested lists of them."""
+    if scipy.sparse.issparse(value):
+        fix = "Give the network sparse lengths, and the coupling a speed."
+        limits.require("EDGES", value.shape[0] * value.shape[1], f"The size of {path} as a full matrix", fix)
+        value = value.toarray()
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise InputError(f"{path} has rows of different lengths. Make them all equally long.") from None
+    if array.dtype.kind not in ("iufb" if array.ndim == 2 else "iuf"):
+        raise InputError(f"{path} is {brief(value)}, which is not made of real numbers. Give numbers.")
+    array = array.astype(np.float64)
+    _refuse_where(~np.isfinite(array), array, path, "a finite number")
+    return array
+
+
+def require_bound(array: Any, path: str, bound: Bound) -> None:
+    if bound is not None:
+        _refuse_where(array <= 0 if bound == "positive" else array < 0, array, path, f"a {bound} number")
+
+
+def _refuse_where(bad: Any, array: Any, path: str, wanted: str) -> None:
+    if np.any(bad):
+        index = tuple(int(i) for i in np.argwhere(bad)[0])
+        place = str(list(index)) if index else ""
+        raise InputError(f"{path}{place} is {array[index]:g}. Give {wanted}.")
+
+
+def whole(value: Any, path: str, lowest: int, highest: int | None = None) -> int:
+    """`value` as an int. 4.0 passes, since a range of values comes as floats; 4.5 does not."""
+    is_number = isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
+    if not (is_number and float(value).is_integer() and lowest <= value <= (highest or np.inf)):
+        span = f"of at least {lowest}" if highest is None else f"from {lowest} to {highest}"
+        raise InputError(f"{path} is {brief(value)}. Give a whole number {span}.")
+    return int(value)
+
+
+def flag(value: Any, path: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{path} is {brief(value)}. Give true or false.")
+    return bool(value)
+
+
+def require_function(value: Any, path: str) -> None:
+    if not callable(value):
+        raise InputError(f"{path} is {brief(value)}. Give a function.")
+
+
+def brief(value: Any) -> str:
+    """A short, readable form of a setting."""
+    if isinstance(value, np.ndarray | np.generic | jax.Array) and not is_traced(value):
+        return repr(value.tolist()) if value.size <= 8 else f"<array of shape {value.shape}>"
+    text = getattr(value, "__name__", None) or repr(value)
+    return text if len(text) <= 200 or isinstance(value, Part | tuple) else text[:197] + "..."

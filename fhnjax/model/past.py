@@ -1,0 +1,29 @@
+"""How a vector field asks for delayed states. The solver supplies the answer."""
+
+import dataclasses
+from typing import Protocol
+
+from jaxtyping import Array, Float, Int
+
+from fhnjax.model.arrays import Series, State
+from fhnjax.model.wiring import take_rows
+
+
+class Past(Protocol):
+    def read(
+        self, name: str, neurons: Int[Array, " row"], delay: Float[Array, "#row #lane"] | None
+    ) -> Series:
+        """The variable `name` of each of `neurons` at t - delay, for each time t that is being solved."""
+
+
+@dataclasses.dataclass
+class Present:
+    """The past of a model without delays."""
+
+    state: State
+
+    def read(
+        self, name: str, neurons: Int[Array, " row"], delay: Float[Array, "#row #lane"] | None
+    ) -> Series:
+        assert delay is None
+        return take_rows(self.state[name], neurons)[:, None]

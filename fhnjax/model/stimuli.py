@@ -1,0 +1,177 @@
+"""Inputs that depend on time alone."""
+
+import abc
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+
+from fhnjax.errors import InputError
+from fhnjax.model.arrays import Field, Lanes, Value
+from fhnjax.model.part import Part, as_floats, is_traced, number, require_function
+from fhnjax.model.user_functions import per_lane
+
+
+class AbstractStimulus(Part):
+    section: ClassVar[str] = "stimulus"
+
+    @abc.abstractmethod
+    def at(self, t: Lanes) -> Field: ...
+
+    def next_break(self, t: Lanes) -> Field | None:
+        """The first time after `t` at which the stimulus jumps or kinks; None if it is always smooth."""
+        return None
+
+    def pace(self) -> Value:
+        """How fast it turns between breaks, in radians per unit time."""
+        return 0.0
+
+
+def first_after(t: Lanes, *times: Value) -> Field:
+    """The earliest of `times` that is later than `t`, or infinity."""
+    earliest = jnp.asarray(jnp.inf)
+    for time in times:
+        earliest = jnp.minimum(earliest, jnp.where(time > t, time, jnp.inf))
+    return earliest
+
+
+class AbstractWave(AbstractStimulus):
+    amplitude: Value = number()
+    frequency: Value = number()
+    phase: Value = number(0.0)
+
+    def _angle(self, t: Lanes) -> Field:
+        return 2 * math.pi * self.frequency * t + self.phase
+
+    def pace(self) -> Value:
+        return 2 * math.pi * jnp.abs(self.frequency)
+
+
+class Cosine(AbstractWave):
+    """amplitude · cos(2π frequency t + phase)."""
+
+    def at(self, t: Lanes) -> Field:
+        return self.amplitude * jnp.cos(self._angle(t))
+
+
+class Sine(AbstractWave):
+    """amplitude · sin(2π frequency t + phase)."""
+
+    def at(self, t: Lanes) -> Field:
+        return self.amplitude * jnp.sin(self._angle(t))
+
+
+class Step(AbstractStimulus):
+    """`amplitude` from `start` on, and 0 before."""
+
+    amplitude: Value = number()
+    start: Value = number(0.0)
+
+    def at(self, t: Lanes) -> Field:
+        return jnp.where(t >= self.start, self.amplitude, 0.0)
+
+    def next_break(self, t: Lanes) -> Field:
+        return first_after(t, self.start)
+
+
+class Pulse(AbstractStimulus):
+    """`amplitude` for `duration` from `start`, and again every `period` if one is given."""
+
+    amplitude: Value = number()
+    start: Value = number()
+    duration: Value = number(bound="non-negative")
+    period: Value = number(None, bound="positive")
+
+    def _onset(self, t: Lanes) -> Field:
+        """When the latest pulse began, or the first one will."""
+        if self.period is None:
+            return self.start
+        return self.start + self.period * jnp.maximum(jnp.floor((t - self.start) / self.period), 0)
+
+    def check(self) -> None:
+        plain = all(isinstance(x, np.ndarray) for x in (self.duration, self.period))
+        comparable = plain and (
+            self.duration.shape == self.period.shape or 0 in (self.duration.ndim, self.period.ndim)
+        )
+        if comparable and np.any(self.duration > self.period):
+            raise InputError(
+                f"stimulus.duration is {self.duration}, longer than stimulus.period, {self.period}, so the "
+                "pulses would overlap. Shorten it, or give several stimuli."
+            )
+
+    def at(self, t: Lanes) -> Field:
+        onset = self._onset(t)
+        return jnp.where((t >= onset) & (t < onset + self.duration), self.amplitude, 0.0)
+
+    def next_break(self, t: Lanes) -> Field:
+        onset = self._onset(t)
+        following = () if self.period is None else (onset + self.period,)
+        return first_after(t, onset, onset + self.duration, *following)
+
+
+class Samples(AbstractStimulus):
+    """amplitude · the straight lines through the points (`times`, `values`), and 0 outside them."""
+
+    times: Value
+    values: Value
+    amplitude: Value = number(1.0)
+
+    def check(self) -> None:
+        if is_traced(self):
+            return
+        for name in ("times", "values"):
+            self._store(name, as_floats(getattr(self, name), f"stimulus.{name}"))
+        if self.times.ndim != 1 or self.times.shape != self.values.shape or len(self.times) < 2:
+            raise InputError(
+                f"stimulus.times and stimulus.values have shapes {self.times.shape} and {self.values.shape}. "
+                "Give two lists of the same length, at least 2."
+            )
+        if (backward := np.flatnonzero(np.diff(self.times) <= 0)).size:
+            earlier, later = self.times[backward[0] : backward[0] + 2]
+            raise InputError(f"stimulus.times goes from {earlier:g} to {later:g}. Give increasing times.")
+
+    def at(self, t: Lanes) -> Field:
+        return self.amplitude * jnp.interp(t, self.times[:, 0], self.values[:, 0], left=0.0, right=0.0)
+
+    def next_break(self, t: Lanes) -> Field:
+        return _next_listed(self.times[:, 0], t)
+
+
+def _next_listed(times: Value, t: Lanes) -> Lanes:
+    return jnp.append(times, jnp.inf)[jnp.searchsorted(times, t, side="right", method="scan_unrolled")]
+
+
+class CustomStimulus(AbstractStimulus):
+    """`function(t, **parameters)`: a pure JAX function that returns a number, or one per neuron.
+
+    List the times at which it jumps in `breaks`, and no solver will step over them.
+    """
+
+    function: Callable[..., Any] = eqx.field(static=True)
+    breaks: tuple[float, ...] = eqx.field(static=True)
+    parameters: dict[str, Value]
+
+    def __init__(
+        self, function: Callable[..., Any], *, breaks: Sequence[float] = (), **parameters: Value
+    ) -> None:
+        require_function(function, "stimulus.function")
+        self.function, self.parameters = function, parameters
+        self.breaks = tuple(sorted(as_floats(breaks, "stimulus.breaks").ravel().tolist()))
+
+    def at(self, t: Lanes) -> Field:
+        return per_lane(self.function, t, **self.parameters)
+
+    def next_break(self, t: Lanes) -> Field | None:
+        return _next_listed(jnp.asarray(self.breaks), t) if self.breaks else None
+
+
+STIMULI: dict[str, type[AbstractStimulus]] = {
+    "cosine": Cosine,
+    "sine": Sine,
+    "step": Step,
+    "pulse": Pulse,
+    "samples": Samples,
+}
