@@ -1,0 +1,1 @@
+"""Solving one batch of runs. Nothing here knows of sweeps or files."""

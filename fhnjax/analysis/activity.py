@@ -1,0 +1,128 @@
+"""Measures of what each neuron does: its spikes and its swing."""
+
+from typing import NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Bool
+
+from fhnjax.analysis.measure import AbstractMeasure, option
+from fhnjax.errors import InputError
+from fhnjax.model.arrays import Field, Lanes, Value, safe_root
+from fhnjax.model.system import System
+from fhnjax.solve.observer import Interval, Sample
+from fhnjax.solve.plan import Clock
+
+Flags = Bool[Array, "neuron lane"]
+
+
+class AbstractSpikeMeasure(AbstractMeasure):
+    """A spike is u rising through `threshold`. The next can come only after u has fallen below `reset`.
+
+    By default the two lie halfway from the middle of the u-nullcline to its knees: at ±0.5 for the
+    classic neuron. Spikes are found at the solver's steps, and timed by linear interpolation.
+    """
+
+    threshold: Value = option("the spike threshold", None)
+    reset: Value = option("the spike reset", None)
+
+    def __check_init__(self) -> None:
+        if (self.threshold is None) != (self.reset is None):
+            raise InputError(f"{self.name} has only one of threshold and reset. Give both, or neither.")
+        if self.threshold is not None and self.reset > self.threshold:
+            raise InputError(
+                f"{self.name} has reset {self.reset} above threshold {self.threshold}. Swap them."
+            )
+
+    def _levels(self, system: System) -> tuple[Value, Value]:
+        if self.threshold is not None:
+            return self.threshold, self.reset
+        middle = system.landmarks
+        return middle.u + middle.knee / 2, middle.u - middle.knee / 2
+
+    def _armed_at_start(self, system: System) -> Flags:
+        return system.start["u"] < self._levels(system)[0]
+
+    def _detect(
+        self, armed: Flags, system: System, clock: Clock, step: Interval
+    ) -> tuple[Flags, Flags, Field]:
+        """Who is armed after the step, who spiked in it within the measured window, and when."""
+        threshold, reset = self._levels(system)
+        before, after = step.before["u"], step.after["u"]
+        spiked = armed & (after >= threshold)
+        time = step.start + (step.end - step.start) * (threshold - before) / jnp.where(
+            spiked, after - before, 1.0
+        )
+        return (
+            (armed & ~spiked) | (after < reset),
+            spiked & (time >= clock.discard) & (time <= clock.end),
+            time,
+        )
+
+
+class Rate(AbstractSpikeMeasure):
+    """Spikes per neuron and unit time."""
+
+    name: str = eqx.field(static=True, default="rate")
+
+    def begin(self, system: System) -> tuple[Flags, Field]:
+        return self._armed_at_start(system), jnp.zeros(system.shape)
+
+    def at_step(
+        self, tally: tuple[Flags, Field], system: System, clock: Clock, step: Interval
+    ) -> tuple[Flags, Field]:
+        armed, spiked, _ = self._detect(tally[0], system, clock, step)
+        return armed, tally[1] + spiked
+
+    def finish(self, tally: tuple[Flags, Field], system: System, clock: Clock) -> Lanes:
+        return tally[1].mean(0) / (clock.end - clock.discard)
+
+
+class _Intervals(NamedTuple):
+    armed: Flags
+    first: Field
+    latest: Field
+    spikes: Field
+    squares: Field
+
+
+class IsiCv(AbstractSpikeMeasure):
+    """The standard deviation of the interspike intervals over their mean, with all neurons' pooled.
+
+    NaN with fewer than two intervals.
+    """
+
+    name: str = eqx.field(static=True, default="isi_cv")
+
+    def begin(self, system: System) -> _Intervals:
+        return _Intervals(self._armed_at_start(system), *[jnp.zeros(system.shape)] * 4)
+
+    def at_step(self, tally: _Intervals, system: System, clock: Clock, step: Interval) -> _Intervals:
+        armed, spiked, time = self._detect(tally.armed, system, clock, step)
+        latest = jnp.where(spiked, time, tally.latest)
+        silent = tally.spikes == 0
+        squares = jnp.where(silent, 0.0, tally.squares + (latest - tally.latest) ** 2)
+        return _Intervals(
+            armed, jnp.where(silent, latest, tally.first), latest, tally.spikes + spiked, squares
+        )
+
+    def finish(self, tally: _Intervals, system: System, clock: Clock) -> Lanes:
+        count, total = jnp.maximum(tally.spikes - 1, 0).sum(0), (tally.latest - tally.first).sum(0)
+        enough = count >= 2
+        variation = count * tally.squares.sum(0) / jnp.where(enough, total, 1.0) ** 2 - 1
+        return jnp.where(enough, safe_root(variation), jnp.nan)
+
+
+class Amplitude(AbstractMeasure):
+    """The largest u_i minus the smallest, over the samples, averaged over neurons."""
+
+    name: str = eqx.field(static=True, default="amplitude")
+
+    def begin(self, system: System) -> tuple[Field, Field]:
+        return jnp.full(system.shape, jnp.inf, system.dtype), jnp.full(system.shape, -jnp.inf, system.dtype)
+
+    def at_sample(self, tally: tuple[Field, Field], system: System, sample: Sample) -> tuple[Field, Field]:
+        return jnp.minimum(tally[0], sample.state["u"]), jnp.maximum(tally[1], sample.state["u"])
+
+    def finish(self, tally: tuple[Field, Field], system: System, clock: Clock) -> Lanes:
+        return (tally[1] - tally[0]).mean(0)

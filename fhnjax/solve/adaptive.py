@@ -1,0 +1,176 @@
+"""The adaptive driver: `diffrax.diffeqsolve`, with steps that land on every sample and every break."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import diffrax
+import equinox as eqx
+import jax.numpy as jnp
+import optimistix
+from jaxtyping import Array, Bool, Int
+
+from fhnjax.model.arrays import State
+from fhnjax.model.past import Present
+from fhnjax.model.system import System
+from fhnjax.solve.observer import AbstractObserver, Interval, Scalar, Trajectory, Watch
+from fhnjax.solve.plan import Clock, Scheme
+
+_CHECKPOINTS = 256
+
+
+def solve_adaptive(
+    system: System, scheme: Scheme, clock: Clock, observers: Sequence[AbstractObserver]
+) -> tuple[list[Any], State, Bool[Array, ""]]:
+    """For one lane: the observers' results, the last state, and whether the solver reached the end."""
+    # diffrax keeps a trajectory itself: in a tally it would be copied at every step.
+    samples = next((each.samples for each in observers if isinstance(each, Trajectory)), None)
+    watch = Watch(observers if samples is None else [], system, clock)
+    saved = {"last": diffrax.SubSaveAt(t1=True)}
+    if samples is not None:
+        saved["samples"] = diffrax.SubSaveAt(ts=jnp.arange(samples) * clock.save_every)
+
+    def field(t: Scalar, state: State, args: None) -> State:
+        # An input that switches at the very end has no part in the run.
+        return system.rates(
+            jnp.minimum(t, clock.end - _margin(clock.end)), state, system.recall(Present(state))
+        )
+
+    reversible = scheme.reversible_steps is not None
+    rtol, atol = clock.rtol.astype(system.dtype), clock.atol.astype(system.dtype)
+    controller = diffrax.PIDController(rtol, atol, norm=optimistix.max_norm)
+    solution = diffrax.diffeqsolve(
+        diffrax.ODETerm(field),
+        _Watched(scheme.method.for_adaptive_steps(rtol, atol, reversible), watch),
+        jnp.zeros_like(clock.end),
+        clock.end,
+        None,
+        system.start,
+        saveat=diffrax.SaveAt(subs=saved, solver_state=True),
+        stepsize_controller=_Landing(controller, clock, system.next_break),
+        adjoint=diffrax.RecursiveCheckpointAdjoint(_CHECKPOINTS) if reversible else diffrax.ForwardMode(),
+        max_steps=None,
+        throw=False,
+    )
+    states: Any = solution.ys
+    watched: Any = solution.solver_state
+    results = watch.finish(watched.tallies) if samples is None else [states["samples"]]
+    return results, watched.state, solution.result == diffrax.RESULTS.successful
+
+
+def _margin(t: Scalar) -> Scalar:
+    """How far rounding may move a time near `t`."""
+    return 16 * jnp.finfo(t.dtype).eps * t
+
+
+def _samples_reached(t: Scalar, clock: Clock) -> Int[Array, ""]:
+    """The number of the latest sample at or before `t`."""
+    return jnp.floor((t + 4 * _margin(t)) / clock.save_every).astype(jnp.int32)
+
+
+class _WatchedState(NamedTuple):
+    inner: Any
+    tallies: list[Any]
+    sample: Int[Array, ""]
+    state: State
+
+
+class _Watched(diffrax.AbstractAdaptiveSolver):
+    """Keeps the tallies in the solver's state, so that a rejected step leaves no trace in them."""
+
+    solver: diffrax.AbstractSolver
+    watch: Watch = eqx.field(static=True)
+
+    @property
+    def term_structure(self) -> Any:  # type: ignore[override]
+        return self.solver.term_structure
+
+    @property
+    def interpolation_cls(self) -> Any:  # type: ignore[override]
+        # Steps end on the samples, so nothing between their ends is ever asked for.
+        return diffrax.LocalLinearInterpolation
+
+    def order(self, terms: Any) -> Any:
+        return self.solver.order(terms)
+
+    def error_order(self, terms: Any) -> Any:
+        return self.solver.error_order(terms)
+
+    def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> _WatchedState:
+        return _WatchedState(
+            self.solver.init(terms, t0, t1, y0, args), self.watch.begin(Present(y0)), jnp.int32(0), y0
+        )
+
+    def step(
+        self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any
+    ) -> Any:
+        y1, error, _, inner, result = self.solver.step(terms, t0, t1, y0, args, solver_state.inner, made_jump)
+        sample = _samples_reached(t1, self.watch.clock)
+        tallies = self.watch.at_step(solver_state.tallies, Interval(t0, t1, y0, y1))
+        tallies = self.watch.at_sample(tallies, sample > solver_state.sample, sample, y1, Present(y1))
+        return y1, error, {"y0": y0, "y1": y1}, _WatchedState(inner, tallies, sample, y1), result
+
+    def func(self, terms: Any, t0: Any, y0: Any, args: Any) -> Any:
+        return self.solver.func(terms, t0, y0, args)
+
+
+class _LandingState(NamedTuple):
+    inner: Any
+    at_break: Bool[Array, ""]  # whether the step under way ends at one
+    attempts: Int[Array, ""]  # since the last sample
+
+
+class _Landing(diffrax.AbstractStepSizeController):
+    """Shortens the steps of `controller` to end on the next sample, or just before the next break."""
+
+    controller: diffrax.PIDController
+    clock: Clock
+    next_break: Callable[[Scalar], Array | None] = eqx.field(static=True)
+
+    def wrap(self, direction: Any) -> "_Landing":
+        return self
+
+    def _shortened(self, t0: Scalar, t1: Scalar) -> tuple[Scalar, Bool[Array, ""]]:
+        stop = (_samples_reached(t0, self.clock) + 1) * self.clock.save_every
+        is_break = jnp.array(False)
+        if (upcoming := self.next_break(t0)) is not None:
+            upcoming = jnp.minimum(upcoming[0], 2 * self.clock.end)
+            is_break = (upcoming <= stop + _margin(stop)) & (
+                upcoming < self.clock.end - 8 * _margin(self.clock.end)
+            )
+            stop = jnp.where(is_break, jnp.maximum(upcoming - _margin(upcoming), t0), stop)
+        # Equal steps up to the stop avoid a sliver, after which the controller would start small again.
+        count = jnp.maximum(jnp.ceil((stop - t0) / (t1 - t0)), 1)
+        return jnp.where(count == 1, stop, t0 + (stop - t0) / count), is_break & (count == 1)
+
+    def init(
+        self, terms: Any, t0: Any, t1: Any, y0: Any, dt0: Any, args: Any, func: Any, error_order: Any
+    ) -> Any:
+        end, inner = self.controller.init(terms, t0, t1, y0, dt0, args, func, error_order)
+        end, at_break = self._shortened(t0, end)
+        return end, _LandingState(inner, at_break, jnp.int32(0))
+
+    def adapt_step_size(
+        self,
+        t0: Any,
+        t1: Any,
+        y0: Any,
+        y1_candidate: Any,
+        args: Any,
+        y_error: Any,
+        error_order: Any,
+        controller_state: Any,
+    ) -> Any:
+        keep, begin, end, _, inner, result = self.controller.adapt_step_size(
+            t0, t1, y0, y1_candidate, args, y_error, error_order, controller_state.inner
+        )
+        size = jnp.asarray(end - begin)
+        jumped = keep & controller_state.at_break
+        begin = jnp.where(jumped, begin + 2 * _margin(begin), begin)
+        size = jnp.where(keep, jnp.maximum(size, 64 * _margin(begin)), size)
+        end, at_break = self._shortened(begin, begin + size)
+
+        sampled = _samples_reached(begin, self.clock) > _samples_reached(t0, self.clock)
+        attempts = jnp.where(sampled | jumped, 0, controller_state.attempts + 1)
+        stuck = (attempts > self.clock.patience) | ~(size > _margin(begin))
+        result = diffrax.RESULTS.where(stuck, diffrax.RESULTS.dt_min_reached, result)
+        return keep, begin, end, jumped, _LandingState(inner, at_break, attempts), result

@@ -1,0 +1,194 @@
+"""Choosing the solver, the step and the samples that the user left open, and refusing unsound choices."""
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from fhnjax import limits
+from fhnjax.errors import InputError
+from fhnjax.model.noise import Noise
+from fhnjax.solve.methods import METHODS
+from fhnjax.solve.survey import Survey
+from fhnjax.solve.time import Time
+
+_TOLERANCES = {"float64": (1e-8, 1e-10), "float32": (1e-4, 1e-6)}
+_SAMPLE_SPACING = 0.1
+# dt × rate for a chosen step. At 0.25 Heun's stationary variance is 2% off in the fastest mode, and
+# there is a factor of 8 to the edge of stability.
+_RESOLUTION = 0.25
+_FIRST_ORDER_RESOLUTION = 0.02
+# The ratio of the fastest rate to the slowest past which an implicit solver pays, in a small network.
+_STIFFNESS = 1e4
+# Implicit solvers factor a dense Jacobian.
+_MOST_IMPLICIT_UNKNOWNS = 8000
+
+
+class Traits(NamedTuple):
+    """A run's `Survey`, rounded so that many runs of a sweep share one choice."""
+
+    neuron_rate: float
+    coupled_rate: float
+    start_rate: float
+    recovery_rate: float
+    delayed: float
+
+
+def traits(found: Survey) -> Float[np.ndarray, "lane 5"]:
+    """One row of `Traits` per run, with rates rounded up to a quarter of an octave."""
+    rates = np.stack(found[:4], axis=1).astype(float)
+    rounded = 2 ** (np.ceil(4 * np.log2(np.clip(np.nan_to_num(rates), 1e-30, 1e30)) - 1e-9) / 4)
+    return np.column_stack([rounded, found.longest_delay > 0])
+
+
+def choose(time: Time, run: Traits, noise: Noise | None, unknowns: int) -> tuple[Time, list[str]]:
+    """`time` with nothing left open, and what the user should be warned of."""
+    delayed, notes = bool(run.delayed), list[str]()
+    must_be_fixed = delayed or noise is not None
+    solver = time.solver or _solver(time, run, noise, unknowns)
+    _require_sound(time, solver, noise, delayed, unknowns)
+    method = METHODS[solver]
+    prefers_adaptive = method.adaptive and (method.order > 2 or method.implicit) and not must_be_fixed
+    time = dataclasses.replace(time, solver=solver)
+
+    if time.has_tolerances or (time.dt is None and not time.refine and prefers_adaptive):
+        rtol, atol = _TOLERANCES[time.precision]
+        rtol = time.rtol or rtol
+        time = dataclasses.replace(time, rtol=rtol, atol=time.atol or rtol / 100, save_every=_spacing(time))
+    elif time.dt is None:
+        time = _with_chosen_step(time, run, noise is not None)
+    else:
+        time = _with_given_step(time, notes)
+        step = time.dt / 2**time.refine  # type: ignore[operator]
+        if step * run.coupled_rate > 1.5 * method.stability:
+            notes.append(
+                f"time.dt = {step:g} may be too large for {solver} on some of these runs, which would then "
+                "diverge or be wrong. Leave time.dt out to have a safe step chosen."
+            )
+    _check_samples(time, notes)
+    return time, notes
+
+
+def _solver(time: Time, run: Traits, noise: Noise | None, unknowns: int) -> str:
+    if noise is not None:
+        return "heun"
+    can_be_implicit = unknowns <= _MOST_IMPLICIT_UNKNOWNS
+    if time.dt is not None:
+        # An implicit step can outrun stiff coupling, but not a spike that it fails to resolve.
+        outruns_coupling = run.neuron_rate < METHODS["rk4"].stability / time.dt < run.coupled_rate
+        return "kvaerno5" if outruns_coupling and can_be_implicit else "rk4"
+    if run.delayed or time.refine:
+        return "rk4"
+    slow = max(run.recovery_rate, 3 / time.end)
+    stiff = run.coupled_rate / slow > _STIFFNESS * (1 + (unknowns / 200) ** 2)
+    return "kvaerno5" if stiff and can_be_implicit else "tsit5"
+
+
+def _require_sound(time: Time, solver: str, noise: Noise | None, delayed: bool, unknowns: int) -> None:
+    method = METHODS[solver]
+    if time.has_tolerances and (delayed or noise is not None):
+        cause = "The history of a delayed model" if delayed else "A noise path"
+        raise InputError(
+            f"{cause} lives on a fixed grid of steps, so time.rtol and time.atol cannot be met. "
+            "Give time.dt in their place, or neither to have a step chosen."
+        )
+    if time.has_tolerances and not method.adaptive:
+        raise InputError(
+            f"time.solver {solver!r} has no error estimate, which time.rtol and time.atol need. "
+            'Give time.dt in their place, or use "tsit5".'
+        )
+    if noise is not None and method.noise is None:
+        sound = ", ".join(name for name, each in METHODS.items() if each.noise)
+        raise InputError(
+            f"time.solver {solver!r} is not a method for noise: its order rests on a smooth path. "
+            f"Use one of {sound}, or remove the noise."
+        )
+    if noise is not None and noise.correlation_time is not None and method.noise == "levy":
+        raise InputError(
+            f"time.solver {solver!r} gains its order from the Lévy area of white noise, and "
+            'noise.correlation_time makes this noise coloured. Use "heun".'
+        )
+    if method.implicit and unknowns > _MOST_IMPLICIT_UNKNOWNS:
+        raise InputError(
+            f"time.solver {solver!r} factors a dense Jacobian, which is out of reach for {unknowns:,} unknowns "
+            f'(at most {_MOST_IMPLICIT_UNKNOWNS:,}). Use an explicit solver such as "tsit5" or "rk4".'
+        )
+
+
+def _ceiling(ratio: float) -> int:
+    """ceil, forgiving the rounding in a quotient such as 0.3 / 0.1."""
+    return max(1, math.ceil(ratio * (1 - 1e-12)))
+
+
+def is_whole(ratio: float) -> bool:
+    return abs(ratio - round(ratio)) <= 1e-12 * ratio
+
+
+def _spacing(time: Time) -> float:
+    return time.save_every or time.end / max(100, _ceiling(time.end / _SAMPLE_SPACING))
+
+
+def _with_chosen_step(time: Time, run: Traits, noisy: bool) -> Time:
+    method, spacing = METHODS[time.solver or ""], _spacing(time)
+    resolution = _FIRST_ORDER_RESOLUTION if method.order == 1 else _RESOLUTION
+    coupled = run.neuron_rate if method.implicit else run.coupled_rate
+
+    def halvings(step: float, rate: float) -> int:
+        return math.ceil(math.log2(_ceiling(step * rate)))
+
+    # The neuron alone sets the base step. What coupling and initial state ask for beyond it is a
+    # refinement of the same noise path, so that the points of a sweep keep one realization.
+    base = spacing / 2 ** halvings(spacing, run.neuron_rate / resolution)
+    extra = halvings(base, max(coupled / resolution, run.start_rate + coupled - run.neuron_rate))
+    limits.require(
+        "STEPS", time.end / base * 2.0**extra, "The number of steps that these rates need", _FEWER_STEPS
+    )
+    if noisy:
+        return dataclasses.replace(time, dt=base, refine=time.refine + extra, save_every=spacing)
+    return dataclasses.replace(time, dt=base / 2**extra, save_every=spacing)
+
+
+_FEWER_STEPS = "Shorten time.end, or check time.dt and the size of the model's numbers."
+
+
+def _with_given_step(time: Time, notes: list[str]) -> Time:
+    assert time.dt is not None
+    name, span = ("end", time.end) if time.save_every is None else ("save_every", time.save_every)
+    limits.require("STEPS", time.end / time.dt, "The number of steps", _FEWER_STEPS)
+    steps = _ceiling(span / time.dt)
+    dt = time.dt if is_whole(span / time.dt) else span / steps
+    if dt != time.dt:
+        notes.append(
+            f"time.dt = {time.dt:g} does not divide time.{name} = {span:g}, so the step is {dt:.9g}."
+        )
+    if time.save_every is not None:
+        return dataclasses.replace(time, dt=dt)
+    widest = max(1, math.floor(_spacing(time) / dt * (1 + 1e-12)))
+    stride = next(stride for stride in range(widest, 0, -1) if steps % stride == 0)
+    return dataclasses.replace(time, dt=dt, save_every=min(stride * dt, time.end))
+
+
+def sample_range(time: Time) -> tuple[int, int]:
+    """The indices of the first sample that is measured, and of the last that is taken."""
+    assert time.save_every is not None
+    first = _ceiling(time.discard / time.save_every) if time.discard else 0
+    return first, math.floor(time.end / time.save_every * (1 + 1e-12))
+
+
+def _check_samples(time: Time, notes: list[str]) -> None:
+    assert time.save_every is not None
+    finest = time.save_every if time.dt is None else time.dt / 2**time.refine
+    limits.require("STEPS", time.end / finest, "The number of steps", _FEWER_STEPS)
+    last = sample_range(time)[1] * time.save_every
+    if last <= time.discard:
+        raise InputError(
+            f"With time.save_every = {time.save_every:g} the last sample is at {last:g}, which is not after "
+            f"time.discard, {time.discard:g}. Sample more often."
+        )
+    if not is_whole(time.end / time.save_every):
+        notes.append(
+            f"time.end = {time.end:g} is not a multiple of time.save_every = {time.save_every:g}, so the run "
+            f"ends with the sample at {last:g}."
+        )

@@ -1,0 +1,160 @@
+"""The recent past of a fixed-step run, in a ring buffer with one slot per step.
+
+Time runs along the middle axis, so that the next steps' delayed values for one edge are one contiguous
+slice. The ring's first block is stored again after its last, so that no slice wraps around.
+"""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float, Int
+
+from fhnjax.model.arrays import Field, Series, State
+from fhnjax.model.system import System
+from fhnjax.model.wiring import take_rows
+from fhnjax.solve.plan import Clock, Scheme, terms_per_step
+
+# For each remembered variable, the arrays that describe it within each step. See `terms_per_step`.
+Buffers = dict[str, tuple[Array, ...]]
+
+_SLICES = lax.GatherDimensionNumbers(offset_dims=(1, 2), collapsed_slice_dims=(), start_index_map=(0,))
+
+
+class Ring:
+    def __init__(self, system: System, scheme: Scheme, clock: Clock, *, separate_lanes: bool) -> None:
+        """With `separate_lanes` each lane may read at its own time, and has rows of its own."""
+        self.system, self.clock, self.block = system, clock, scheme.block
+        self.slots = scheme.capacity + scheme.block
+        self.terms = terms_per_step(scheme, system.history is not None)
+        self.separate_lanes = separate_lanes and system.shape[1] > 1
+
+    def describe(self, before: Any, after: Any, slopes: Callable[[], tuple[Any, Any]]) -> tuple[Any, ...]:
+        """One step's terms. `slopes` gives the change per step at both ends."""
+        rise = after - before
+        if self.terms < 4:
+            return (after,) if self.terms == 1 else (before, rise)
+        first, last = slopes()
+        return before, first, 3 * rise - 2 * first - last, first + last - 2 * rise
+
+    def begin(self) -> Buffers:
+        system, dt = self.system, self.clock.dt
+        steps = jnp.minimum(jnp.arange(self.slots) - self.clock.ring, -1)
+
+        def fill(name: str) -> tuple[Array, ...]:
+            def value(step: Array) -> Field:
+                given = system.before_start(name, step * dt)
+                return jnp.broadcast_to(system.start[name] if given is None else given, system.shape)
+
+            def along(steps: Array) -> tuple[Series, Series]:
+                return jax.vmap(lambda s: jax.jvp(value, (s,), (jnp.ones_like(s),)), out_axes=1)(steps)
+
+            (before, first), (after, last) = along(steps + 0.0), along(steps + 1.0)
+            return tuple(map(self._stored, self.describe(before, after, lambda: (first, last))))
+
+        return {name: fill(name) for name in system.remembered}
+
+    def _stored(self, series: Series) -> Array:
+        if self.separate_lanes:
+            return series.transpose(0, 2, 1).reshape(-1, series.shape[1], 1)
+        return series
+
+    def head(self, step: Int[Array, ""]) -> Int[Array, ""]:
+        return lax.rem(step, self.clock.ring)
+
+    def write(self, buffers: Buffers, step: Int[Array, ""], block: Buffers) -> Buffers:
+        """Store the block of steps that began with `step`."""
+        head = self.head(step)
+
+        def store(buffer: Array, series: Series) -> Array:
+            for slot in (head, jnp.where(head == 0, self.clock.ring, head)):
+                buffer = lax.dynamic_update_slice_in_dim(
+                    buffer, self._stored(series), slot, axis=1, allow_negative_indices=False
+                )
+            return buffer
+
+        return jax.tree.map(store, buffers, block)
+
+    def slices(
+        self, buffer: Array, neurons: Int[Array, " row"], slots: Int[Array, "#row #lane"], count: int
+    ) -> Array:
+        """`count` slots on from each of `slots`: over (row, time, lane), or (row × lane, time, 1)."""
+        if self.separate_lanes:
+            lanes = self.system.shape[1]
+            starts = (neurons[:, None] * lanes + jnp.arange(lanes, dtype=jnp.int32)) * self.slots + slots
+        else:
+            starts = neurons[:, None] * self.slots + slots
+        flat = buffer.reshape(-1, buffer.shape[-1])
+        return lax.gather(
+            flat, starts.reshape(-1, 1), _SLICES, (count, flat.shape[1]), mode="promise_in_bounds"
+        )
+
+
+@dataclasses.dataclass
+class Lookup:
+    """The past as seen from `count` times one step apart. The first is `offset` steps after `head`.
+
+    `now` is the state at that time, where it is known.
+    """
+
+    ring: Ring
+    buffers: Buffers
+    head: Int[Array, ""]
+    offset: Any
+    count: int = 1
+    now: State | None = None
+
+    def read(
+        self, name: str, neurons: Int[Array, " row"], delay: Float[Array, "#row #lane"] | None
+    ) -> Series:
+        if delay is None:
+            assert self.now is not None
+            return take_rows(self.now[name], neurons)[:, None]
+        return self._read(name, neurons, delay / self.ring.clock.dt)
+
+    def _read(self, name: str, neurons: Int[Array, " row"], lag: Float[Array, "#row #lane"]) -> Series:
+        ring = self.ring
+        position = self.offset - lag
+        step = jnp.clip(jnp.floor(position).astype(jnp.int32), 1 - ring.clock.ring, -self.count)
+        fraction = (position - step).astype(ring.system.dtype)
+        slot = self.head + step - (ring.terms == 1)
+        slot = jnp.where(slot < 0, slot + ring.clock.ring, slot)
+
+        rows, lanes = len(neurons), ring.system.shape[1]
+        if ring.separate_lanes:
+            fraction = jnp.broadcast_to(fraction, (rows, lanes)).reshape(-1, 1)
+        fraction = fraction[:, None]
+        if ring.terms == 1:
+            before, after = (
+                ring.slices(self.buffers[name][0], neurons, slot + i, self.count) for i in (0, 1)
+            )
+            values = before + fraction * (after - before)
+        else:
+            *lower, values = (ring.slices(buffer, neurons, slot, self.count) for buffer in self.buffers[name])
+            for coefficient in reversed(lower):
+                values = values * fraction + coefficient
+        return values.reshape(rows, lanes, -1).transpose(0, 2, 1) if ring.separate_lanes else values
+
+
+@dataclasses.dataclass
+class ShortLookup(Lookup):
+    """A `Lookup` at one time, for delays that may be shorter than the step.
+
+    Such a delay reaches past what is stored. The value is P(t - τ) + (1 - τ / dt) (now - P(t)), where P
+    extends the last stored step and `now` is the solver's current stage. That is the undelayed method at
+    τ = 0 and plain interpolation at τ = dt, and keeps the order in between.
+    """
+
+    def __post_init__(self) -> None:
+        assert self.now is not None
+        everyone, no_lag = jnp.arange(self.ring.system.n, dtype=jnp.int32), jnp.zeros((1, 1))
+        self.departure = {
+            name: self.now[name] - Lookup._read(self, name, everyone, no_lag)[:, 0] for name in self.buffers
+        }
+
+    def _read(self, name: str, neurons: Int[Array, " row"], lag: Float[Array, "#row #lane"]) -> Series:
+        share = jnp.where(lag < 1, 1 - lag, 0.0).astype(self.ring.system.dtype)
+        return super()._read(name, neurons, lag) + (share * take_rows(self.departure[name], neurons))[:, None]

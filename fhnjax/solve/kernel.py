@@ -1,0 +1,61 @@
+"""From a batch to its results: the pure function that is compiled."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Int
+
+from fhnjax.model.batch import Batch, lanes_of
+from fhnjax.model.system import System
+from fhnjax.solve.adaptive import solve_adaptive
+from fhnjax.solve.fixed import solve_fixed
+from fhnjax.solve.observer import AbstractObserver
+from fhnjax.solve.plan import Clock, Scheme
+from fhnjax.solve.status import Status
+
+Results = tuple[list[Any], Int[Array, " lane"]]
+
+# A state past the first has diverged. So has one past the second at which the solver gave up.
+_HUGE, _LARGE = 1e12, 1e3
+
+
+def solve(batch: Batch, clock: Clock, observers: Sequence[AbstractObserver], scheme: Scheme) -> Results:
+    """Each observer's result and the `Status`, with lanes on the last axis."""
+    clock = jax.tree.map(jnp.asarray, clock)
+    if batch.lanes > 1 and (scheme.adaptive or scheme.method.implicit):
+        return _lane_by_lane(batch, clock, observers, scheme)
+    system = System(batch, jax.dtypes.canonicalize_dtype(scheme.precision))
+    results, last, succeeded = (solve_adaptive if scheme.adaptive else solve_fixed)(
+        system, scheme, clock, observers
+    )
+    size = jnp.stack([jnp.where(jnp.isnan(x), jnp.inf, jnp.abs(x)).max(0) for x in last.values()]).max(0)
+    diverged = size > jnp.where(succeeded, _HUGE, _LARGE)
+    status = jnp.where(diverged, Status.DIVERGED.value, jnp.where(succeeded, 0, Status.SOLVER_FAILED.value))
+    return results, status.astype(jnp.int8)
+
+
+def _lane_by_lane(
+    batch: Batch, clock: Clock, observers: Sequence[AbstractObserver], scheme: Scheme
+) -> Results:
+    """Step control and Newton iterations look at the whole state, so each run must have its own."""
+    leaves, structure = jax.tree.flatten(batch)
+    axes = [-2 if lanes_of(leaf) > 1 else None for leaf in leaves]
+
+    def one(*leaves: Array) -> Results:
+        results = solve(jax.tree.unflatten(structure, leaves), clock, observers, scheme)
+        return jax.tree.map(lambda x: x[..., 0], results)
+
+    split = (leaf[..., None] if axis else leaf for leaf, axis in zip(leaves, axes, strict=True))
+    return jax.vmap(one, in_axes=axes, out_axes=-1)(*split)
+
+
+@functools.cache
+def compiled(platform: str) -> Any:
+    """`solve` under jit, with the options that suit the platform."""
+    # Before jaxlib 0.12 the CPU compiler removes optimization barriers ahead of fusion, and then
+    # recomputes each Runge-Kutta stage inside the next. Without that pass a step is 2.5 times faster.
+    options = {"xla_disable_hlo_passes": "cse_barrier_expander"} if platform == "cpu" else None
+    return jax.jit(solve, static_argnames="scheme", compiler_options=options)

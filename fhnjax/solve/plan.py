@@ -1,0 +1,147 @@
+"""A fully chosen `Time`, split into what shapes the compiled code and what is merely a number in it."""
+
+import dataclasses
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from fhnjax import limits
+from fhnjax.model.model import Model
+from fhnjax.solve.choice import sample_range
+from fhnjax.solve.methods import METHODS, Method
+from fhnjax.solve.time import Time
+
+# Steps taken between two reads of the history. Few sizes mean few compilations.
+_BLOCKS = np.array([0, 1, 4, 16])
+_BLOCK_WITH_NOISE = 16
+_BLOCK_OTHERWISE = 128
+# With more distinct delays than this, splitting a step at each costs more than it gains.
+_MOST_SPLIT_DELAYS = 256
+
+
+@dataclasses.dataclass(frozen=True)
+class Scheme:
+    """Changing any of this compiles anew."""
+
+    solver: str
+    precision: str
+    adaptive: bool
+    block: int = 0
+    # Whether a delay may be shorter than the step.
+    short: bool = False
+    # Steps of history that are allocated.
+    capacity: int = 0
+    splits_at_delays: bool = False
+    refined: bool = False
+    # Reverse-mode differentiation needs the number of steps ahead of time. None: forward runs only.
+    reversible_steps: int | None = None
+
+    @property
+    def method(self) -> Method:
+        return METHODS[self.solver]
+
+
+class Clock(NamedTuple):
+    """Changing any of this does not compile anew."""
+
+    save_every: Any
+    discard: Any
+    first_sample: Any
+    last_sample: Any
+    dt: Any
+    stride: Any  # steps per sample
+    refine: Any
+    ring: Any  # steps of history in use
+    rtol: Any
+    atol: Any
+    patience: Any  # adaptive steps allowed per sample
+
+    @property
+    def end(self) -> Any:
+        return self.last_sample * self.save_every
+
+
+def step_of(time: Time) -> float:
+    assert time.dt is not None
+    return time.dt / 2**time.refine
+
+
+def lookahead(time: Time, shortest_delay: Float[np.ndarray, "*lane"]) -> Int[np.ndarray, "*lane"]:
+    """For how many steps ahead the delayed values are known. 0: a delay is shorter than the step."""
+    return _BLOCKS[np.searchsorted(_BLOCKS, shortest_delay / step_of(time) + 1e-9, side="right") - 1]
+
+
+def ring_length(time: Time, longest_delay: float) -> int:
+    """Steps of history to keep: a whole number of blocks of any size."""
+    return int(_BLOCKS[-1]) * math.ceil((longest_delay / step_of(time) + 3) / _BLOCKS[-1])
+
+
+def scheme_for(
+    time: Time, model: Model, ahead: int | None, ring: int, *, room_to_spare: bool = True
+) -> Scheme:
+    """`ahead` is None for runs without delays. Spare room in the history lets longer delays reuse the code."""
+    assert time.solver is not None
+    noisy, n = model.noise is not None, model.network.n
+    scheme = Scheme(time.solver, time.precision, adaptive=time.dt is None, refined=noisy and time.refine > 0)
+    if scheme.adaptive:
+        return scheme
+    if ahead is None:
+        return dataclasses.replace(scheme, block=_BLOCK_WITH_NOISE if noisy else _BLOCK_OTHERWISE)
+    capacity = ring
+    if room_to_spare and n * ring <= 2**16:
+        capacity = max(1024 if n <= 64 else 0, 1 << (ring - 1).bit_length())
+    elif room_to_spare:
+        unit = max(int(_BLOCKS[-1]), 1 << max(0, ring.bit_length() - 3))
+        capacity = unit * math.ceil(ring / unit)
+    coupling = model.coupling
+    delays = [value for _, value, rule in coupling.numbers() if rule.per == "edge" and value is not None]
+    per_edge = coupling.speed is not None or any(getattr(value, "ndim", None) != 0 for value in delays)
+    splits = not per_edge or model.network.edges <= _MOST_SPLIT_DELAYS
+    scheme = dataclasses.replace(
+        scheme, block=max(ahead, 1), short=ahead == 0, capacity=capacity, splits_at_delays=splits
+    )
+    limits.require(
+        "HISTORY_BYTES",
+        history_bytes(scheme, model),
+        "The memory in bytes for one run's delay history",
+        "Shorten the longest delay, or take a larger time.dt.",
+    )
+    return scheme
+
+
+def terms_per_step(scheme: Scheme, has_history: bool) -> int:
+    """1: the value at the step's end, joined by straight lines. 2 or 4: a line's or a cubic's coefficients.
+
+    A history given by the user may jump at t = 0, which one value per step cannot express.
+    """
+    return 4 if scheme.method.order > 2 else 2 if has_history else 1
+
+
+def history_bytes(scheme: Scheme, model: Model) -> int:
+    series = (
+        model.network.n * len(model.coupling.variables) * terms_per_step(scheme, model.history is not None)
+    )
+    return series * scheme.capacity * np.dtype(scheme.precision).itemsize
+
+
+def clock_for(time: Time, ring: int, rate: float) -> Clock:
+    assert time.save_every is not None
+    first, last = sample_range(time)
+    dt = time.save_every if time.dt is None else step_of(time)
+    # Far more steps than stability or any tolerance can ask for: past it the run is running away.
+    patience = min(1e4 + 1e3 * rate * time.save_every, 1e9)
+    return Clock(
+        np.float64(time.save_every),
+        np.float64(time.discard),
+        np.int32(first),
+        np.int32(last),
+        np.float64(dt),
+        np.int32(round(time.save_every / dt)),
+        np.int32(time.refine),
+        np.int32(ring),
+        np.float64(time.rtol or 0),
+        np.float64(time.atol or 0),
+        np.int32(patience),
+    )

@@ -1,0 +1,19 @@
+"""How a run ended."""
+
+import enum
+
+
+class Status(enum.IntEnum):
+    """Anything but FINE comes with NaN in every measure. The numbers are part of the result format."""
+
+    FINE = 0
+    DIVERGED = 1
+    SOLVER_FAILED = 2
+    OUT_OF_RANGE = 3
+
+
+EXPLANATIONS = {
+    Status.DIVERGED: "diverged: the equations blow up there, or time.dt is too large for them",
+    Status.SOLVER_FAILED: "defeated the solver: try a smaller time.dt, looser tolerances or another time.solver",
+    Status.OUT_OF_RANGE: "had a value outside the range that the run was planned for",
+}

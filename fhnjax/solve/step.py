@@ -1,0 +1,130 @@
+"""One fixed step, whole or in pieces that end where the vector field jumps or kinks."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import diffrax
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Int
+
+from fhnjax.model.arrays import Lanes, State, over_rows
+from fhnjax.model.system import Recalled, System
+from fhnjax.solve.noise_path import AdditiveNoise, Kicks
+from fhnjax.solve.plan import Clock, Scheme
+
+# What the rates need of the past, at a fraction of the step and for the state there.
+Recall = Callable[[Any, State], Recalled]
+Converged = Bool[Array, ""]
+
+# Under reverse-mode differentiation the pieces of a step must be bounded. Past this the run fails.
+_MOST_REVERSIBLE_PIECES = 32
+
+
+class Stepper:
+    """Steps are solved in their own time, s from 0 to 1, so that each lane can have its own pieces."""
+
+    def __init__(self, system: System, scheme: Scheme, clock: Clock) -> None:
+        self.system, self.scheme, self.clock = system, scheme, clock
+        self.solver = scheme.method.for_fixed_steps(scheme.precision)
+        self.gains = {} if system.noise is None else system.noise_gain()
+        # The start of the run comes round again after each delay: as a kink, which only a method of
+        # high order notices, or as a jump if the history does not meet the initial state.
+        noticed = scheme.method.order > 2 or system.history is not None
+        self.echoes = system.delays if scheme.splits_at_delays and noticed else []
+        self.may_jump = system.next_break(jnp.zeros(())) is not None or bool(system.delays and system.history)
+
+    def next_break(self, step: Int[Array, ""], fraction: Any) -> Lanes | None:
+        """When the first break after this fraction of the step comes, in steps since the step's start."""
+        t = (step + (fraction + self.margin(step) / 2)) * self.clock.dt
+        times = [over_rows(jnp.min, jnp.where(delay > t, delay, jnp.inf)) for delay in self.echoes]
+        if (time := self.system.next_break(t)) is not None:
+            times.append(time)
+        if not times:
+            return None
+        earliest = functools.reduce(jnp.minimum, times)
+        # Dividing infinity would put NaN in a gradient.
+        found = jnp.isfinite(earliest)
+        return jnp.where(found, jnp.where(found, earliest, 0.0) / self.clock.dt - step, jnp.inf)
+
+    def margin(self, step: Int[Array, ""]) -> Array:
+        """The fraction of a step that rounding may move a time by. A break this near an end is on it."""
+        return jnp.minimum(16 * jnp.finfo(self.clock.dt.dtype).eps * (step + self.clock.ring + 1), 0.1)
+
+    def inside(self, step: Int[Array, ""], fraction: Any, begin: Any = 0.0, end: Any = 1.0) -> Any:
+        """`fraction`, moved off the ends of a piece, so that a jump there is seen from the piece's side."""
+        if not self.may_jump:
+            return fraction
+        margin = jnp.minimum(self.margin(step), (end - begin) / 2)
+        return jnp.clip(fraction, begin + margin, end - margin)
+
+    def change(self, step: Int[Array, ""], fraction: Any, state: State, recalled: Recalled) -> State:
+        """The noiseless rates, per step."""
+        dt = self.clock.dt
+        rates = self.system.rates((step + fraction) * dt, state, recalled)
+        return {name: dt.astype(self.system.dtype) * rate for name, rate in rates.items()}
+
+    def whole(
+        self, step: Int[Array, ""], state: State, recall: Recall, kicks: Kicks | None
+    ) -> tuple[State, Converged]:
+        """`recall` is given the solver's own nodes, which are Python floats if the solver is unrolled."""
+
+        def change(s: Any, y: State) -> State:
+            return self.change(step, self.inside(step, s), y, recall(s, y))
+
+        return self._solve(change, state, kicks)
+
+    def in_pieces(
+        self, step: Int[Array, ""], state: State, recall: Recall, kicks: Kicks | None
+    ) -> tuple[State, Converged]:
+        """A step that stops at every break. Noise is spread evenly over the pieces."""
+
+        def piece(progress: tuple[Lanes, State, Converged]) -> tuple[Lanes, State, Converged]:
+            begin, state, converged = progress
+            end = self.next_break(step, begin)
+            assert end is not None
+            end = jnp.where(end < 1 - self.margin(step) / 2, end, 1.0)
+            length = (end - begin).astype(self.system.dtype)
+
+            def change(s: Any, y: State) -> State:
+                fraction = self.inside(step, begin + s * (end - begin), begin, end)
+                return jax.tree.map(lambda x: length * x, self.change(step, fraction, y, recall(fraction, y)))
+
+            state, solved = self._solve(change, state, jax.tree.map(lambda x: length * x, kicks))
+            return end, state, converged & solved
+
+        def unfinished(progress: tuple[Lanes, State, Converged]) -> Bool[Array, ""]:
+            return jnp.any(progress[0] < 1)
+
+        progress = (jnp.zeros(jnp.shape(self.next_break(step, 0.0))), state, jnp.array(True))
+        if self.scheme.reversible_steps is None:
+            progress = lax.while_loop(unfinished, piece, progress)
+        else:
+            guarded = jax.checkpoint(lambda _, now: lax.cond(unfinished(now), piece, lambda same: same, now))
+            progress = lax.fori_loop(0, _MOST_REVERSIBLE_PIECES, guarded, progress)
+        return progress[1], progress[2] & ~unfinished(progress)
+
+    def _solve(
+        self, change: Callable[[Any, State], State], state: State, kicks: Kicks | None
+    ) -> tuple[State, Converged]:
+        forced = kicks is not None and self.scheme.method.noise == "forcing"
+
+        def field(s: Any, y: State, args: None) -> State:
+            rates = change(s, y)
+            if forced:
+                assert kicks is not None
+                rates |= {name: rates[name] + gain * kicks.increment for name, gain in self.gains.items()}
+            return rates
+
+        terms: Any = diffrax.ODETerm(field)
+        if self.scheme.method.noise == "levy":
+            nothing = jnp.zeros((), self.system.dtype)
+            terms = diffrax.MultiTerm(terms, AdditiveNoise(self.gains, kicks or Kicks(nothing, nothing)))
+        if self.scheme.method.unrolled is not None:
+            return self.solver.step(terms, 0.0, 1.0, state, None, None, False)[0], jnp.array(True)
+        ends = jnp.zeros((), self.system.dtype), jnp.ones((), self.system.dtype)
+        solver_state = self.solver.init(terms, *ends, state, None)
+        state, *_, result = self.solver.step(terms, *ends, state, None, solver_state, False)
+        return state, jnp.asarray(result == diffrax.RESULTS.successful)

@@ -1,0 +1,74 @@
+"""A look at each run before it is solved: how fast it moves, and how far back it reads."""
+
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Float
+
+from fhnjax.errors import InputError
+from fhnjax.model.arrays import over_rows
+from fhnjax.model.batch import Batch
+from fhnjax.model.part import require_bound
+from fhnjax.model.system import System
+
+PerRun = Float[np.ndarray, " lane"]
+
+
+class Survey(NamedTuple):
+    """Rates are upper estimates of the Jacobian's eigenvalues, per unit time."""
+
+    neuron_rate: PerRun  # of an uncoupled neuron during a spike, or of a stimulus
+    coupled_rate: PerRun  # the same with coupling
+    start_rate: PerRun  # of an uncoupled neuron at its initial state
+    recovery_rate: PerRun
+    shortest_delay: PerRun
+    longest_delay: PerRun
+
+
+def survey(batch: Batch) -> Survey:
+    """Also refuses what only shows once random values are drawn."""
+    found, lowest_draws, additive = jax.device_get(_look(batch))
+    for (path, bound), lowest in lowest_draws.items():
+        try:
+            require_bound(np.min(lowest), f"A value drawn for {path}", bound)
+        except InputError as error:
+            raise InputError(f"{error} Narrow the distribution, or use a uniform one.") from None
+    if not additive:
+        raise InputError(
+            "Noise joins the input, but the effect of the input in neuron.function depends on the state or on "
+            'the input itself, so the noise would not be additive. Make it a plain term, or use noise.on = "v".'
+        )
+    return found
+
+
+def delay_range(system: System) -> tuple[jax.Array, jax.Array]:
+    """The shortest and the longest delay of each lane: infinity and 0 if there is none."""
+    shortest = functools.reduce(
+        jnp.minimum, (over_rows(jnp.min, x) for x in system.delays), jnp.array([jnp.inf])
+    )
+    longest = functools.reduce(jnp.maximum, (over_rows(jnp.max, x) for x in system.delays), jnp.zeros(1))
+    return shortest, longest
+
+
+@jax.jit
+def _look(batch: Batch) -> tuple[Survey, dict, jax.Array]:
+    system = System(batch, float)
+    pace = system.dynamics.pace(system.start)
+    gains = system.dynamics.input_gain(system.start)
+    neuron = functools.reduce(jnp.maximum, (each.pace() for each in system.stimuli), pace.cycle)
+    load = sum(links.wiring.degree(jnp.abs(links.wiring.weights)) for links in system.links)
+    gain = jnp.maximum(jnp.abs(gains["u"]), len(system.coupling.variables) > 1)
+    coupled = neuron + gain * jnp.abs(system.coupling.strength) * system.coupling.steepness() * load
+    rates = [over_rows(jnp.max, rate) for rate in (neuron, coupled, pace.start, pace.recovery)]
+    found = Survey(*(jnp.broadcast_to(x, batch.lanes) for x in (*rates, *delay_range(system))))  # type: ignore[misc]
+
+    additive = jnp.array(True)
+    if system.noise is not None and system.noise.on == "u":
+        moved = system.dynamics.input_gain({name: x + 0.37 for name, x in system.start.items()}, 0.61)
+        additive = jnp.array(
+            [jnp.allclose(moved[name], gains[name], rtol=1e-6, atol=0) for name in gains]
+        ).all()
+    return found, system.lowest_draws, additive

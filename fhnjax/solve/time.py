@@ -1,0 +1,97 @@
+"""How long to run, and with what steps."""
+
+import dataclasses
+from typing import Any, TypedDict
+
+from fhnjax.errors import InputError, unknown
+from fhnjax.model.part import Bound, Rule, convert, whole
+from fhnjax.solve.methods import METHODS
+
+PRECISIONS = ("float64", "float32")
+_NUMBERS: dict[str, Bound] = {
+    "end": "positive",
+    "discard": "non-negative",
+    "dt": "positive",
+    "rtol": "positive",
+    "atol": "positive",
+    "save_every": "positive",
+}
+SWEEPABLE = (*_NUMBERS, "refine")
+
+
+class TimeOptions(TypedDict, total=False):
+    """The fields of `Time`, as keyword arguments."""
+
+    end: float
+    discard: float
+    dt: float | None
+    rtol: float | None
+    atol: float | None
+    solver: str | None
+    save_every: float | None
+    refine: int
+    precision: str
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Time:
+    """The [time] table. What is None is chosen for the user.
+
+    `dt` asks for fixed steps, and `rtol` or `atol` for adaptive ones. Samples lie at the multiples of
+    `save_every`, and measures ignore those before `discard`. `refine` halves the step that many times
+    and keeps the noise path.
+    """
+
+    end: float
+    discard: float = 0.0
+    dt: float | None = None
+    rtol: float | None = None
+    atol: float | None = None
+    solver: str | None = None
+    save_every: float | None = None
+    refine: int = 0
+    precision: str = "float64"
+
+    def __post_init__(self) -> None:
+        for name, bound in _NUMBERS.items():
+            value = convert(
+                getattr(self, name), f"time.{name}", Rule("model", bound, name not in ("end", "discard"))
+            )
+            object.__setattr__(self, name, None if value is None else float(value))
+        object.__setattr__(self, "refine", whole(self.refine, "time.refine", 0, 30))
+        if self.solver is not None and self.solver not in list(METHODS):
+            raise unknown("time.solver", self.solver, METHODS)
+        if self.precision not in PRECISIONS:
+            raise unknown("time.precision", self.precision, PRECISIONS)
+        if self.discard >= self.end:
+            raise InputError(
+                f"time.discard is {self.discard:g}, which leaves nothing before time.end, {self.end:g}. "
+                "Discard less, or run longer."
+            )
+        for name in ("dt", "save_every"):
+            if (getattr(self, name) or 0) > self.end:
+                raise InputError(
+                    f"time.{name} is {getattr(self, name):g}, past time.end, {self.end:g}. Lower it."
+                )
+        if self.has_tolerances and (self.dt is not None or self.refine):
+            raise InputError(
+                "time.dt and time.refine ask for fixed steps, and time.rtol and time.atol for adaptive ones. "
+                "Keep one of the two kinds."
+            )
+
+    @property
+    def has_tolerances(self) -> bool:
+        return self.rtol is not None or self.atol is not None
+
+    @classmethod
+    def of(cls, options: Any, base: "Time | None" = None) -> "Time":
+        """From a mapping of keys, which override those of `base`."""
+        names = [field.name for field in dataclasses.fields(cls)]
+        for key in options:
+            if key not in names:
+                raise unknown("key in time", key, names)
+        if base is not None:
+            return dataclasses.replace(base, **options)
+        if "end" not in options:
+            raise InputError("time.end is missing. Say how long to run, such as end = 400.")
+        return cls(**options)
