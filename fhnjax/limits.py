@@ -16,4 +16,6 @@ def require(name: str, amount: float, what: str, fix: str) -> None:
     """Refuse `amount` if it is past the limit called `name`."""
     limit = globals()[name]
     if amount > limit:
-        raise InputError(f"{what} is {amount:,.0f}, past the limit of {limit:,} (fhnjax.limits.{name}). {fix}")
+        raise InputError(
+            f"{what} is {amount:,.0f}, past the limit of {limit:,} (fhnjax.limits.{name}). {fix}"
+        )

@@ -1,0 +1,1 @@
+"""Many runs: a grid of points, cut into tiles, solved on every core and device."""

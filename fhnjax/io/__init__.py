@@ -1,0 +1,1 @@
+"""Files: experiments, networks, recordings and result stores."""

@@ -1,0 +1,6 @@
+"""`python -m fhnjax`."""
+
+from fhnjax.cli.main import main
+
+if __name__ == "__main__":
+    main()

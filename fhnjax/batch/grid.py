@@ -1,0 +1,150 @@
+"""The points of a sweep: every combination of the axes' values and the seeds."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from fhnjax import limits
+from fhnjax.errors import InputError, unknown
+from fhnjax.model.batch import Batch
+from fhnjax.model.model import Model
+from fhnjax.model.part import Rule, as_floats, brief, convert, whole
+from fhnjax.model.paths import Place, locate
+from fhnjax.solve.time import SWEEPABLE, Time
+
+# Points are numbered in C order over (*axes, seed).
+Points = Int[np.ndarray, " point"]
+LARGEST_SEED = 2**32 - 1
+_FEWER_POINTS = "Use fewer points on an axis, or fewer seeds."
+
+
+def axis_values(path: str, given: Any) -> Float[np.ndarray, " value"]:
+    """An axis from a list, or from a mapping with `from`, `to`, `points` and perhaps `scale`."""
+    name = f"the axis {path!r}"
+    if isinstance(given, Mapping):
+        values = _spaced(name, given)
+    else:
+        values = as_floats(list(given) if isinstance(given, range) else given, f"The axis {path!r}")
+    if values.ndim != 1 or not values.size:
+        raise InputError(
+            f"The axis {path!r} is {brief(values)}. Give a list of at least one number, or from, to and points."
+        )
+    ordered = np.sort(values)
+    if (repeated := ordered[1:][np.diff(ordered) == 0]).size:
+        raise InputError(f"The axis {path!r} holds {repeated[0]:g} more than once. Give each value once.")
+    return values
+
+
+def _spaced(name: str, given: Mapping[str, Any]) -> Float[np.ndarray, " value"]:
+    keys = ("from", "to", "points", "scale")
+    for key in given:
+        if key not in keys:
+            raise unknown(f"key in {name}", key, keys)
+    if missing := [key for key in keys[:3] if key not in given]:
+        raise InputError(f"In {name}, {missing[0]!r} is missing. Give from, to and points.")
+    scale = given.get("scale", "linear")
+    if scale not in ("linear", "log"):
+        raise unknown(f"scale of {name}", scale, ("linear", "log"))
+    rule = Rule("model", "positive" if scale == "log" else None)
+    ends = [convert(given[key], f"In {name} on a {scale} scale, {key!r}", rule) for key in ("from", "to")]
+    points = whole(given["points"], f"In {name}, 'points'", 1 if ends[0] == ends[1] else 2)
+    limits.require("GRID_POINTS", points, f"The number of points on {name}", _FEWER_POINTS)
+    return (np.geomspace if scale == "log" else np.linspace)(ends[0], ends[1], points)
+
+
+@dataclasses.dataclass
+class Variant:
+    """The points of a grid that have the same edges and the same `Time`, and so can share a tile."""
+
+    grid: "Grid"
+    model: Model
+    time: Time
+    points: Points
+
+    def __post_init__(self) -> None:
+        self._single = Batch.of(self.model, 0)
+
+    def batch(self, points: Points, shared: frozenset[int] = frozenset()) -> Batch:
+        """The runs at `points`. Along the `shared` dimensions they all have the same value."""
+        grid = self.grid
+        indices = np.unravel_index(points, grid.shape)
+        along = [
+            values[i[:1] if d in shared else i]
+            for d, (values, i) in enumerate(zip(grid.coordinates, indices, strict=True))
+        ]
+        values = {place: along[d] for d, place in grid.lane_places.items()}
+        return self._single.varied(self.model.network, values, along[-1])
+
+
+class Grid:
+    def __init__(
+        self, model: Model, time: Time, axes: Mapping[str, np.ndarray], seed: int, seeds: int
+    ) -> None:
+        self.time, self.paths = time, list(axes)
+        self.shape = (*map(len, axes.values()), seeds)
+        limits.require(
+            "GRID_POINTS", math.prod(self.shape), "The number of points in the sweep", _FEWER_POINTS
+        )
+        self.coordinates = [*axes.values(), seed + np.arange(seeds)]
+        places = [_place(model, path) for path in axes]
+        _require_distinct(dict(zip(axes, places, strict=True)))
+
+        # Weights can differ from lane to lane. Other changes to the network alter its shape.
+        self.lane_places = {
+            d: place
+            for d, place in enumerate(places)
+            if place.section not in ("network", "time") or place.name == "weights"
+        }
+        # Each rule for a number is an interval, so a check of the axis's two extremes covers it all.
+        for d in self.lane_places:
+            model.replace({self.paths[d]: self.coordinates[d].min()})
+            model.replace({self.paths[d]: self.coordinates[d].max()})
+        self.model = model
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def variants(self) -> Iterator[Variant]:
+        numbers = np.arange(self.size).reshape(self.shape)
+        fixed = [d for d in range(len(self.paths)) if d not in self.lane_places]
+        for indices in itertools.product(*(range(self.shape[d]) for d in fixed)):
+            chosen = dict(zip(fixed, indices, strict=True))
+            values = {self.paths[d]: self.coordinates[d][i].item() for d, i in chosen.items()}
+            timing = {
+                path.removeprefix("time."): values.pop(path)
+                for path in list(values)
+                if path.startswith("time.")
+            }
+            # Setting each lane's place once makes sure that it exists, as a plain number.
+            values |= {self.paths[d]: self.coordinates[d][0] for d in self.lane_places}
+            model, time = self.model.replace(values), Time.of(timing, self.time)
+            points = numbers[tuple(chosen.get(d, slice(None)) for d in range(len(self.shape)))]
+            if not model.network.follows_seed:
+                yield Variant(self, model, time, points.ravel())
+                continue
+            for i, seed in enumerate(self.coordinates[-1]):
+                drawn = Model(**model.sections() | {"network": model.network.for_seed(int(seed))})
+                yield Variant(self, drawn, time, points[..., i].ravel())
+
+
+def _place(model: Model, path: str) -> Place:
+    if path == "seed":
+        raise InputError("The seed is not an axis. Give the number of seeds as sweep.seeds.")
+    if path.startswith("time."):
+        if path.removeprefix("time.") not in SWEEPABLE:
+            raise unknown("path", path, (f"time.{name}" for name in SWEEPABLE))
+        return Place("time", None, path.removeprefix("time."))
+    return locate(model.sections(), path)
+
+
+def _require_distinct(places: Mapping[str, Place]) -> None:
+    for (first, a), (second, b) in itertools.combinations(places.items(), 2):
+        is_whole = not (a.inner or a.entry) or not (b.inner or b.entry)
+        if a == b or (a[:3] == b[:3] and is_whole):
+            raise InputError(f"The axes {first!r} and {second!r} set the same number. Keep one of them.")

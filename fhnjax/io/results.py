@@ -1,0 +1,81 @@
+"""The layout of a result: its variables, coordinates and attributes. docs/results.md describes it."""
+
+import dataclasses
+import importlib.metadata
+import json
+import platform
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import numpy as np
+import xarray
+
+from fhnjax.batch.experiment import Experiment
+from fhnjax.batch.grid import Grid
+from fhnjax.batch.schedule import Schedule
+from fhnjax.io.description import describe, time_table
+from fhnjax.io.store import FORMAT_VERSION
+from fhnjax.solve.status import Status
+
+_LIBRARIES = ("fhnjax", "jax", "jaxlib", "diffrax", "equinox", "numpy", "networkx", "xarray", "zarr")
+_STATUS = {
+    "flag_values": [status.value for status in Status],
+    "flag_meanings": " ".join(status.name.lower() for status in Status),
+}
+
+
+def run_result(
+    experiment: Experiment, planned: Schedule, states: Mapping[str, np.ndarray], status: np.ndarray
+) -> xarray.Dataset:
+    network = experiment.model.network
+    coordinates: dict[str, Any] = {
+        # Rounding gives 0.3 rather than 0.30000000000000004, so that `.sel(time=0.3)` finds it.
+        "time": np.array(
+            [float(f"{t:.14g}") for t in np.arange(len(states["u"])) * planned.choices[0].save_every]
+        ),
+        "neuron": np.arange(network.n),
+    }
+    if network.labels is not None:
+        coordinates["label"] = ("neuron", np.array(network.labels, dtype=object))
+    variables: dict[str, Any] = {
+        name: (("time", "neuron"), states[name]) for name in experiment.model.neuron.state_names
+    }
+    variables["status"] = ((), status, _STATUS)
+    return xarray.Dataset(variables, coordinates, _attributes("run", experiment, planned))
+
+
+def sweep_result(
+    experiment: Experiment,
+    grid: Grid,
+    planned: Schedule,
+    measures: Mapping[str, np.ndarray],
+    status: np.ndarray,
+) -> xarray.Dataset:
+    dimensions = (*grid.paths, "seed")
+    coordinates: dict[str, Any] = dict(zip(dimensions, grid.coordinates, strict=True))
+    if len(planned.choices) > 1:
+        coordinates["choice"] = (dimensions, planned.choice.reshape(grid.shape))
+    variables: dict[str, Any] = {
+        name: (dimensions, values.reshape(grid.shape)) for name, values in measures.items()
+    }
+    variables["status"] = (dimensions, status.reshape(grid.shape), _STATUS)
+    return xarray.Dataset(variables, coordinates, _attributes("sweep", experiment, planned))
+
+
+def _attributes(kind: str, experiment: Experiment, planned: Schedule) -> dict[str, Any]:
+    """Nested values are JSON text, which NetCDF can hold too."""
+    if len(planned.choices) == 1:
+        experiment = dataclasses.replace(experiment, time=planned.choices[0])
+    versions = {name: importlib.metadata.version(name) for name in _LIBRARIES} | {
+        "python": platform.python_version()
+    }
+    return {
+        "format_version": FORMAT_VERSION,
+        "kind": kind,
+        "experiment": describe(experiment),
+        "choices": json.dumps([time_table(time) for time in planned.choices]),
+        "inputs": json.dumps(dict(experiment.inputs)),
+        "versions": json.dumps(versions),
+        "device": jax.local_devices()[0].device_kind,
+    }
