@@ -1,0 +1,111 @@
+"""`fhnjax plot`, and the picture that `fhnjax sweep` leaves beside its store."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from fhnjax.cli.network import pairs
+from fhnjax.cli.solve import picture_beside
+from fhnjax.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    import xarray
+    from matplotlib.figure import Figure
+
+_SWEEP_KINDS = ("phase-diagram", "curve")
+_RUN_KINDS = ("traces", "space-time", "phase-plane")
+_KINDS = ("overview", *_SWEEP_KINDS, *_RUN_KINDS)
+
+
+def plot(
+    store: Annotated[Path, typer.Argument(metavar="RESULT", help="The Zarr store of a run or a sweep.")],
+    out: Annotated[
+        Path | None, typer.Option(help="A .png, .svg or .pdf file. Default: a .png beside the store.")
+    ] = None,
+    measure: Annotated[str | None, typer.Option(metavar="NAME", help="Draw only this measure.")] = None,
+    kind: Annotated[str, typer.Option(metavar="NAME", help=f"One of {', '.join(_KINDS)}.")] = "overview",
+    at: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="PATH=VALUE",
+            help="Cut a sweep at this value of an axis, or at seed=N. Repeatable. "
+            "With every axis fixed, that point is run again and drawn.",
+        ),
+    ] = None,
+    scale: Annotated[
+        str, typer.Option(metavar="auto|linear|log", help="The scale of a sweep's measures.")
+    ] = "auto",
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace a file that fhnjax did not draw.")
+    ] = False,
+) -> None:
+    """Draw a result: phase diagrams or curves for a sweep; traces, space-time and phase plane for a run."""
+    from fhnjax.io.store import open_result
+    from fhnjax.plot import cuts, rerun
+
+    if kind not in _KINDS:
+        raise unknown("--kind", kind, _KINDS)
+    fixed = pairs("--at", at, "coupling.strength=0.1")
+    result = open_result(store)
+    # "." and "x.zarr/.." have no name of their own to give the picture.
+    beside = picture_beside(store.resolve() if store.name in ("", "..") else store)
+    is_sweep = cuts.is_sweep(result)
+    if not is_sweep and (fixed or kind in _SWEEP_KINDS):
+        given = "--at" if fixed else f"--kind {kind}"
+        raise InputError(f"{store} is a single run, and {given} is for sweeps. Leave it out.")
+    is_point = is_sweep and (
+        kind in _RUN_KINDS or (kind == "overview" and bool(fixed) and not cuts.open_axes(result, fixed))
+    )
+    options: dict[str, Any] = {}
+    if is_sweep and not is_point:
+        options = {"measure": measure, "at": fixed, "scale": scale}
+    elif measure is not None or scale != "auto":
+        raise InputError(
+            "--measure and --scale are for sweeps, and this picture is of one run. Leave them out."
+        )
+
+    point = rerun.locate(result, fixed) if is_point else None
+    if point is not None:
+        place = "_".join(f"{path}={value}" for path, value in cuts.fixed_values(point).items())
+        beside = beside.with_name(f"{beside.stem}_{place}.png")
+    out = out or beside
+    require_free_picture(out, overwrite)
+    figure = _drawn(result if point is None else rerun.run_again(point, None)[0], kind, **options)
+    if point is not None:
+        figure.suptitle(rerun.title(point))
+    _write(figure, out)
+
+
+def require_free_picture(path: Path, overwrite: bool) -> None:
+    """Refuse a place that cannot take a picture. Called before any work, so that none is lost."""
+    from fhnjax.plot import files
+
+    files.require_free(path, overwrite)
+
+
+def draw_to_file(result: "xarray.Dataset", path: Path) -> None:
+    """Write the overview of `result` to a place that `require_free_picture` has passed."""
+    _write(_drawn(result, "overview"), path)
+
+
+def _drawn(result: "xarray.Dataset", kind: str, **options: Any) -> "Figure":
+    from matplotlib.figure import Figure
+
+    import fhnjax.plot
+
+    # A figure that pyplot does not know of needs no backend, and so no display.
+    figure = Figure(layout="constrained")
+    if kind == "overview":
+        fhnjax.plot.overview(result, figure=figure, **options)
+    else:
+        getattr(fhnjax.plot, kind.replace("-", "_"))(result, ax=figure.add_subplot(), **options)
+    return figure
+
+
+def _write(figure: "Figure", path: Path) -> None:
+    from fhnjax.plot import files
+
+    files.write(figure, path)
+    print(f"Wrote {path}", file=sys.stderr)

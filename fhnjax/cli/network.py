@@ -1,0 +1,124 @@
+"""`fhnjax network`."""
+
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from fhnjax.errors import InputError
+
+_LISTED = 10
+
+
+def _text(metavar: str, help: str) -> Any:
+    return typer.Option(metavar=metavar, help=help)
+
+
+def network(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A network file. Its content decides the format.")
+    ],
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    layout: Annotated[str | None, _text("matrix|edges", "What a table or array is.")] = None,
+    transpose: Annotated[
+        bool | None, typer.Option(help="Whether to reverse every edge, as for a matrix with sources as rows.")
+    ] = None,
+    undirected: Annotated[bool, typer.Option("--undirected", help="Add each missing reverse edge.")] = False,
+    no_edge: Annotated[str | None, _text("VALUE", "What means no edge, such as -1, inf or NA.")] = None,
+    columns: Annotated[
+        list[str] | None, _text("ROLE=COLUMN", "The source, target, weight or length column. Repeatable.")
+    ] = None,
+    where: Annotated[
+        list[str] | None,
+        _text(
+            "COLUMN=VALUE", "Keep the rows with this value. Repeat a column to keep several of its values."
+        ),
+    ] = None,
+    numbering: Annotated[
+        str | None,
+        _text("from-0|from-1|labels", "Whether an edge list's numbers count neurons or name them."),
+    ] = None,
+    header: Annotated[bool | None, typer.Option(help="Whether the first row holds names.")] = None,
+    row_labels: Annotated[
+        bool | None, typer.Option(help="Whether a matrix's first column holds names.")
+    ] = None,
+    key: Annotated[str | None, _text("NAME", "The array in a .mat or .npz file.")] = None,
+    sheet: Annotated[str | None, _text("NAME", "The sheet of a workbook, or its position from 0.")] = None,
+    lengths: Annotated[Path | None, _text("FILE", "A second file with the edges' lengths.")] = None,
+    lengths_key: Annotated[str | None, _text("NAME", "The array of lengths.")] = None,
+    lengths_sheet: Annotated[str | None, _text("NAME", "The sheet of lengths.")] = None,
+    separator: Annotated[str | None, _text("CHARACTER", r"What parts the cells. \t is a tab.")] = None,
+    decimal: Annotated[str | None, _text(".|,", "The decimal mark.")] = None,
+    encoding: Annotated[str | None, _text("NAME", "The encoding of text without a byte-order mark.")] = None,
+) -> None:
+    """Read a network file, and say what was understood. What is not given is found from the file."""
+    from fhnjax.io.readers import read_network_file
+
+    summary = read_network_file(
+        file,
+        lengths=lengths,
+        layout=layout,  # type: ignore[arg-type]
+        transpose=transpose,
+        undirected=undirected,
+        no_edge=no_edge,
+        columns=pairs("--columns", columns, "source=pre") or None,
+        where=_grouped("--where", where, "type=electrical") or None,
+        numbering=numbering,  # type: ignore[arg-type]
+        header=header,
+        row_labels=row_labels,
+        key=key,
+        lengths_key=lengths_key,
+        sheet=sheet,
+        lengths_sheet=lengths_sheet,
+        separator="\t" if separator == r"\t" else separator,
+        decimal=decimal,
+        encoding=encoding,
+    ).summary()
+    print(json.dumps(summary, indent=2) if as_json else "\n".join(_lines(summary)))
+
+
+def _grouped(flag: str, given: list[str] | None, example: str) -> dict[str, list[str]]:
+    groups: dict[str, list[str]] = {}
+    for each in given or ():
+        name, equals, value = each.partition("=")
+        if not equals or not name.strip():
+            raise InputError(f"{flag} {each!r} is not a name and a value. Write it as in {flag} {example}.")
+        groups.setdefault(name.strip(), []).append(value.strip())
+    return groups
+
+
+def pairs(flag: str, given: list[str] | None, example: str) -> dict[str, str]:
+    """The values of a repeatable `flag name=value`, in which each name may come once."""
+    groups = _grouped(flag, given, example)
+    for name, values in groups.items():
+        if len(values) > 1:
+            raise InputError(f"{flag} gives {name} more than once: {', '.join(values)}. Keep one.")
+    return {name: values[0] for name, values in groups.items()}
+
+
+def _lines(summary: Mapping[str, Any]) -> Iterator[str]:
+    for name, value in summary.items():
+        if name not in ("isolated_neurons", "notes"):
+            shown = _shown(value)
+            if name == "isolated" and value:
+                first = ", ".join(map(str, summary["isolated_neurons"][:_LISTED]))
+                shown += f" (counting from 0: {first}{', ...' * (value > _LISTED)})"
+            yield f"{name.replace('_', ' '):<18}{shown}"
+    yield from (f"note: {note}" for note in summary["notes"])
+
+
+def _shown(value: Any) -> str:
+    match value:
+        case None:
+            return "none"
+        case bool():
+            return "yes" if value else "no"
+        case int():
+            return f"{value:,}"
+        case float():
+            return f"{value:,.10g}"
+        case {"min": low, "max": high}:
+            return f"{low:g} to {high:g}"
+    return str(value)

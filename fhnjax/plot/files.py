@@ -1,0 +1,70 @@
+"""Picture files, marked so that fhnjax can tell its own from a user's.
+
+The mark in the metadata holds a checksum. Editors keep metadata, and a picture that someone has worked
+on is theirs.
+"""
+
+import hashlib
+import io
+import os
+import tempfile
+import zlib
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from fhnjax.errors import InputError
+
+_METADATA = {".png": "Software", ".svg": "Creator", ".pdf": "Creator"}
+_MARK = b"fhnjax-picture-"
+_DIGITS = 16
+# In a PNG, the four bytes after the mark are its chunk's own checksum.
+_CRC_BYTES = 4
+_DPI = 200
+
+
+def require_free(path: Path, overwrite: bool) -> None:
+    if path.suffix.lower() not in _METADATA:
+        raise InputError(f"{path} is not the name of a picture. End it with .png, .svg or .pdf.")
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} exists and is not a plain file. Choose another name.")
+    if path.exists() and not overwrite and not _is_own(path.read_bytes()):
+        raise InputError(
+            f"{path} exists, and fhnjax did not draw it or it has been edited since. "
+            "Choose another name, or replace it with --overwrite."
+        )
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        os.rmdir(tempfile.mkdtemp(dir=path.parent))
+    except OSError as error:
+        raise InputError(
+            f"Nothing can be written in {path.parent}: {error.strerror}. Choose another place."
+        ) from None
+
+
+def write(figure: Figure, path: Path) -> None:
+    """The picture appears whole or not at all."""
+    suffix, buffer = path.suffix.lower(), io.BytesIO()
+    blank = _MARK + b"0" * _DIGITS
+    figure.savefig(buffer, format=suffix[1:], dpi=_DPI, metadata={_METADATA[suffix]: blank.decode()})
+    content = bytearray(buffer.getvalue())
+    start = content.index(blank) + len(_MARK)
+    end = start + _DIGITS
+    content[start:end] = _checksum(content, start)
+    if suffix == ".png":
+        chunk = content[content.rindex(b"tEXt", 0, start) : end]
+        content[end : end + _CRC_BYTES] = zlib.crc32(chunk).to_bytes(_CRC_BYTES, "big")
+    path = path.resolve()
+    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".fhnjax.") as scratch:
+        (new := Path(scratch, "new")).write_bytes(content)
+        new.replace(path)
+
+
+def _is_own(content: bytes) -> bool:
+    start = content.find(_MARK) + len(_MARK)
+    return _MARK in content and content[start : start + _DIGITS] == _checksum(content, start)
+
+
+def _checksum(content: bytes | bytearray, start: int) -> bytes:
+    rest = content[:start] + content[start + _DIGITS + _CRC_BYTES :]
+    return hashlib.sha256(rest).hexdigest()[:_DIGITS].encode()
