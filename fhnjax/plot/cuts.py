@@ -1,0 +1,115 @@
+"""Choosing the part of a sweep to draw: a measure, the axes that stay, and where the others are cut."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray
+
+from fhnjax.errors import InputError, unknown
+
+At = Mapping[str, Any] | None
+
+
+def is_sweep(result: xarray.Dataset) -> bool:
+    if not isinstance(result, xarray.Dataset) or "status" not in result:
+        raise InputError(
+            f"This {type(result).__name__} is not a result with a `status`. "
+            "Give the whole dataset from fhnjax.run, fhnjax.sweep or fhnjax.open_result."
+        )
+    return result.attrs.get("kind", "run" if "time" in result.dims else "sweep") == "sweep"
+
+
+def require_sweep(result: xarray.Dataset) -> None:
+    if not is_sweep(result):
+        raise InputError("This result is a single run. Draw it with traces, space_time or phase_plane.")
+
+
+def measure_names(result: xarray.Dataset, measure: str | None) -> list[str]:
+    """The one asked for, or else all."""
+    names = [str(name) for name in result.data_vars if name != "status"]
+    if not names or (measure is not None and measure not in names):
+        raise unknown("measure", measure, names)
+    # A store gives its variables back in any order; the experiment has the user's.
+    described = str(result.attrs.get("experiment", "")).rpartition('"measures"')[2]
+    return [measure] if measure else sorted(names, key=lambda name: described.find(f'"name": "{name}"'))
+
+
+def axis_names(result: xarray.Dataset) -> list[str]:
+    return [str(name) for name in result["status"].dims if name != "seed"]
+
+
+def open_axes(result: xarray.Dataset, at: At) -> list[str]:
+    """The axes that `at` leaves with more than one value."""
+    rest = select(result, at)
+    return [name for name in axis_names(rest) if rest.sizes[name] > 1]
+
+
+def select(result: xarray.Dataset, at: At) -> xarray.Dataset:
+    if not isinstance(at, Mapping | None):
+        raise InputError(f'at is {at!r}. Map paths to values, such as {{"coupling.delay": 5}}.')
+    names = [str(name) for name in result["status"].dims]
+    for path in at or ():
+        if path not in names:
+            raise unknown("axis", path, names)
+    return result.isel({path: _position(path, result[path].values, at[path]) for path in at} if at else {})
+
+
+def cut(result: xarray.Dataset, wanted: Sequence[str | None], at: At) -> tuple[xarray.Dataset, list[str]]:
+    """`result` over only the `wanted` axes and the seeds, and those axes' names.
+
+    A None stands for the first axis that is left. Axes that nothing names are cut at their middle value.
+    """
+    require_sweep(result)
+    rest = select(result, at)
+    free = axis_names(rest)
+    named = [name for name in wanted if name is not None]
+    for name in named:
+        if name in (at or ()) or named.count(name) > 1:
+            raise InputError(f"{name} is given twice among x, y and at. Give each axis once.")
+        if name not in free:
+            raise unknown("axis", name, free)
+    if len(free) < len(wanted):
+        raise InputError(
+            f"This picture needs {'two free axes' if len(wanted) == 2 else 'a free axis'}, and the sweep "
+            f"has {'only ' + free[0] if free else 'none'}. Fix fewer axes, or draw the overview."
+        )
+    spare = sorted((name for name in free if name not in named), key=lambda name: rest.sizes[name] == 1)
+    kept = [spare.pop(0) if name is None else name for name in wanted]
+    middles = {name: np.argsort(rest[name].values)[rest.sizes[name] // 2] for name in spare}
+    return rest.isel(middles).sortby(kept), kept
+
+
+def fixed_values(result: xarray.Dataset) -> dict[str, str]:
+    """Where `result` has been cut, by `select` or by the user's own `.sel`, with the seed last."""
+    scalars = {str(name): x.item() for name, x in result.coords.items() if not x.ndim and name != "choice"}
+    return {name: _shown(scalars[name]) for name in sorted(scalars, key=lambda name: name == "seed")}
+
+
+def fixed_phrases(result: xarray.Dataset) -> list[str]:
+    return [f"{name} = {value}" for name, value in fixed_values(result).items()]
+
+
+def _shown(value: Any) -> str:
+    """Short where that is exact but for rounding, and otherwise with digits enough to find it again."""
+    if not isinstance(value, float):
+        return str(value)
+    return f"{value:.12g}" if float(f"{value:.10g}") == float(f"{value:.14g}") else f"{value:.6g}"
+
+
+def _position(path: str, values: np.ndarray, given: Any) -> int:
+    try:
+        value = float(given)
+    except (TypeError, ValueError):
+        value = np.nan
+    if not np.isfinite(value):
+        raise InputError(f"{path} = {given!r} is not a number. Give one such as {_shown(values[0].item())}.")
+    distances = np.abs(values - value)
+    nearest, *others = np.argsort(distances)
+    # Six digits name a value, unless its neighbour shares them.
+    slack = 0 if path == "seed" else 5e-6 * abs(value) + 1e-15 * np.abs(values).max()
+    if distances[nearest] > min(slack, distances[others[0]] / 100 if others else np.inf):
+        raise InputError(
+            f"{path} = {given} is not in this sweep. The nearest value is {values[nearest]:.12g}."
+        )
+    return int(nearest)

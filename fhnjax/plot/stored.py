@@ -1,0 +1,58 @@
+"""The model that made a result."""
+
+import json
+from typing import TYPE_CHECKING, Any
+
+import xarray
+
+from fhnjax.errors import InputError
+
+if TYPE_CHECKING:
+    from fhnjax.model.model import Model
+
+
+def tables(result: xarray.Dataset) -> dict[str, Any]:
+    if "experiment" not in result.attrs:
+        raise InputError("This dataset holds no experiment. Give a result of fhnjax.run or fhnjax.sweep.")
+    return json.loads(result.attrs["experiment"])
+
+
+def obstacle(result: xarray.Dataset) -> str:
+    """Why the model cannot be restored, or "" if it can."""
+    if "experiment" not in result.attrs:
+        return "no stored experiment"
+    return "made with Python functions" if '{"python": ' in json.dumps(_without_sweep(tables(result))) else ""
+
+
+def model_of(result: xarray.Dataset, given: "Model | None") -> "Model":
+    """The stored model, or the given one if it agrees with what is stored."""
+    from fhnjax.batch.experiment import Experiment
+    from fhnjax.io.description import describe, restore
+    from fhnjax.solve.time import Time
+
+    if given is None:
+        # A measure made of a Python function is no reason to go without the model.
+        stored = _without_sweep(tables(result))
+        if obstacle(result):
+            raise InputError(
+                "This result was made with Python functions, which it does not hold. "
+                "In Python, give the model that made it as model=."
+            )
+        return restore(json.dumps(stored)).model
+    described = _comparable(describe(Experiment(given, Time(end=1))))
+    stored = _comparable(result.attrs["experiment"]) if "experiment" in result.attrs else described
+    for name in given.sections():
+        if described.get(name) != stored.get(name):
+            raise InputError(
+                f"The {name} of the model given differs from that of the result. Give the model that made it."
+            )
+    return given
+
+
+def _without_sweep(tables: dict[str, Any]) -> dict[str, Any]:
+    return {name: table for name, table in tables.items() if name != "sweep"}
+
+
+def _comparable(description: str) -> dict[str, Any]:
+    """A function may have been renamed since."""
+    return json.loads(description, object_hook=lambda table: "function" if "python" in table else table)

@@ -1,0 +1,68 @@
+"""What every picture shares: colours, text, legends, and where its figure comes from."""
+
+import textwrap
+from collections.abc import Sequence
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
+
+COLOUR_MAP = "viridis"
+# Okabe and Ito's colours for colour-blind readers. Their vermilion is kept for failures.
+LINE_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#000000")
+FAILED = "#D55E00"
+UNDEFINED = "#D9D9D9"
+# Past this many elements, an artist is a bitmap inside an SVG or PDF.
+MOST_VECTORS = 5000
+
+
+def new_figure() -> Figure:
+    """One that pyplot knows, so that notebooks and `plt.show()` show it."""
+    import matplotlib.pyplot as plt
+
+    return plt.figure(layout="constrained")
+
+
+def axes_or_new(ax: Axes | None) -> Axes:
+    return new_figure().add_subplot() if ax is None else ax
+
+
+def plain(text: object) -> str:
+    """Text that Matplotlib will not read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def wrapped(phrases: Sequence[str], width: int = 52) -> str:
+    """The phrases with commas between them, on lines that break only after a comma."""
+    joined = ", ".join(phrase.replace(" ", "\0") for phrase in phrases if phrase)
+    lines = textwrap.fill(joined, width, break_long_words=False, break_on_hyphens=False)
+    return plain(lines.replace("\0", " "))
+
+
+def set_title(ax: Axes, *phrases: str) -> None:
+    ax.set_title(wrapped(phrases), fontsize="medium")
+
+
+def legend_below(ax: Axes, handles: Sequence[Artist], columns: int = 2) -> None:
+    """Under the x label, where it hides no data. A label that several artists share comes once."""
+    entries = {str(handle.get_label()): handle for handle in handles}
+    if entries:
+        ax.legend(
+            entries.values(),
+            entries.keys(),
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            bbox_transform=ax.transAxes + _below_label(ax),
+            borderaxespad=0,
+            borderpad=0,
+            ncols=columns,
+            columnspacing=1.2,
+            frameon=False,
+            fontsize="small",
+        )
+
+
+def _below_label(ax: Axes) -> ScaledTranslation:
+    points = 4 * float(ax.xaxis.label.get_fontsize())
+    return ScaledTranslation(0, -points / 72, ax.figure.dpi_scale_trans)
