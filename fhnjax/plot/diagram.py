@@ -11,6 +11,7 @@ from matplotlib.path import Path
 from fhnjax.plot import cuts, scales, style
 from fhnjax.plot.seeds import Gap, Reduce, over_seeds
 
+_FEW_CELLS = 100
 # By (failed, whole). Hatching tells them apart where colour does not, as in print.
 _MARKS = {
     (True, True): {"facecolor": style.FAILED, "edgecolor": "white", "hatch": "xxx"},
@@ -96,7 +97,7 @@ def _mark(ax: Axes, gap: Gap, x_edges: np.ndarray, y_edges: np.ndarray) -> Patch
     ax.add_artist(patch)
     if gap.failed or not gap.whole:
         colour = style.FAILED if gap.failed else patch.get_edgecolor()
-        width = np.clip(50 / max(gap.where.shape), 0.25, 0.8)
+        width = 1.2 if gap.where.sum() <= _FEW_CELLS else np.clip(50 / max(gap.where.shape), 0.25, 0.8)
         ax.plot(*_outline(gap.where, x_edges, y_edges), color=colour, linewidth=width, rasterized=crowded)
     return patch
 

@@ -59,8 +59,9 @@ def overview(
     rows = math.ceil(len(names) / columns)
     figure = _sized(figure, columns * _PANEL_INCHES[0], rows * _PANEL_INCHES[1])
     free = len(cuts.axis_names(part))
-    for index, name in enumerate(names, 1):
-        ax = figure.add_subplot(rows, columns, index)
+    grid = figure.add_gridspec(rows, columns, wspace=0.06, hspace=0.06)
+    for index, name in enumerate(names):
+        ax = figure.add_subplot(grid[index])
         if free:
             (phase_diagram if free > 1 else curve)(part, name, scale=scale, ax=ax)
         else:

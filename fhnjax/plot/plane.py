@@ -94,7 +94,7 @@ def _nullclines(
         for rate, colour, crosses in zip(rates, ["0.3"] if shared else colours, crossing, strict=False):
             if crosses:
                 lines = ax.contour(u, v, rate, [0], colors=[colour], linestyles=dashes, linewidths=1.2)
-                lines.set_label(f"{name}′ = 0")
-        label = f"{name}′ = 0" + " (out of view)" * (not any(crossing))
+                lines.set_label(f"d{name}/dt = 0")
+        label = f"d{name}/dt = 0" + " (out of view)" * (not any(crossing))
         keys.append(Line2D([], [], color="0.3", linestyle=dashes, linewidth=1.2, label=label))
     return keys

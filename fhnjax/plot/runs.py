@@ -21,16 +21,28 @@ def as_run(result: xarray.Dataset) -> xarray.Dataset:
         )
     if not result.sizes.get("time"):
         raise InputError("This part of the run has no stretch of time. Select one with a slice.")
-    if "neuron" in result.dims:
-        return result
-    return result.expand_dims("neuron").assign(status=result["status"])
+    if "neuron" not in result.dims:
+        result = result.expand_dims("neuron").assign(status=result["status"])
+    # An early failure would otherwise leave a sliver of data beside a wide blank.
+    lost = first_lost(result)
+    return result if lost is None else result.isel(time=slice(lost + lost // 4 + 1))
+
+
+def first_lost(run: xarray.Dataset) -> int | None:
+    """The sample from which a failed run has no values at all."""
+    kept = np.flatnonzero(np.isfinite(samples(run, _variables(run)[0])).any(1))
+    lost = int(kept[-1]) + 1 if kept.size else 0
+    return lost if run["status"].any() and lost < run.sizes["time"] else None
+
+
+def _variables(run: xarray.Dataset) -> list[str]:
+    return [str(name) for name in run.data_vars if name != "status"]
 
 
 def samples(run: xarray.Dataset, variable: str) -> np.ndarray:
     """Over (time, neuron)."""
-    names = [str(name) for name in run.data_vars if name != "status"]
-    if variable not in names:
-        raise unknown("variable", variable, names)
+    if variable not in _variables(run):
+        raise unknown("variable", variable, _variables(run))
     return run[variable].transpose("time", "neuron").values
 
 
@@ -43,15 +55,15 @@ def chosen_neurons(run: xarray.Dataset, neurons: Neurons) -> list[int]:
     numbers = run["neuron"].values.tolist()
     if neurons is None:
         count = len(numbers) if len(numbers) <= len(style.LINE_COLOURS) else 3
-        return np.linspace(0, len(numbers) - 1, count).round().astype(int).tolist()
+        # Not the first and the last, which on a ring are neighbours.
+        return [k * len(numbers) // count for k in range(count)]
     labels = np.atleast_1d(run["label"]).tolist() if "label" in run.coords else []
     wanted = [neurons] if isinstance(neurons, str | int | np.integer) else list(neurons)
     for each in wanted or [None]:  # type: ignore[list-item]
         if each not in (labels if isinstance(each, str) else numbers):
             label = f", or a label such as {labels[0]!r}" if labels else ""
-            raise InputError(
-                f"This run has no neuron {each!r}. Give a number from {min(numbers)} to {max(numbers)}{label}."
-            )
+            span = f"{min(numbers)} to {max(numbers)}"
+            raise InputError(f"This run has no neuron {each!r}. Give a number from {span}{label}.")
     return [labels.index(each) if isinstance(each, str) else numbers.index(each) for each in wanted]
 
 
@@ -62,8 +74,9 @@ def share(run: xarray.Dataset, chosen: Sequence[int]) -> str:
 
 def failure(run: xarray.Dataset) -> str:
     """How the run failed, or "" if it did not."""
-    name = failure_name(run["status"].values)
-    return name and f"run failed: {name}"
+    name, lost = failure_name(run["status"].values), first_lost(run)
+    when = "" if lost is None else f" by t = {run['time'].values[lost]:g}"
+    return name and f"run failed{when}: {name}"
 
 
 def extent(run: xarray.Dataset, values: np.ndarray) -> tuple[float, float]:

@@ -66,7 +66,8 @@ def set_up_axis(ax: Axes, which: Literal["x", "y"], name: str, values: np.ndarra
     if name != "seed" and _is_log_spaced(values):
         set_scale("log")
     elif values[0] == 0 and _is_log_spaced(values[1:]) and values[-1] >= _LOG_AXIS_SPAN * values[1]:
-        set_scale("symlog", linthresh=values[1], linscale=0.5)
+        # With this linscale, 0 lies one decade from the next value.
+        set_scale("symlog", linthresh=values[1], linscale=0.9)
         decades = np.arange(np.ceil(np.log10(values[1]) - 1e-9), np.log10(values[-1]) + 1e-9)
         axis.set_ticks([0, *10 ** decades[:: len(decades) // _MOST_VALUE_TICKS + 1]])
     elif np.all(values == np.round(values)):
