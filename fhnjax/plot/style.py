@@ -46,7 +46,9 @@ def set_title(ax: Axes, *phrases: str) -> None:
 
 def legend_below(ax: Axes, handles: Sequence[Artist], columns: int = 2) -> None:
     """Under the x label, where it hides no data. A label that several artists share comes once."""
-    entries = {str(handle.get_label()): handle for handle in handles}
+    entries: dict[str, Artist] = {}
+    for handle in handles:
+        entries.setdefault(str(handle.get_label()), handle)
     if entries:
         ax.legend(
             entries.values(),
