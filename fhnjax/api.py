@@ -14,7 +14,7 @@ import xarray
 from tqdm import tqdm
 
 from fhnjax import limits
-from fhnjax.analysis.measures import MeasureLike, as_measures
+from fhnjax.analysis.catalogue import MeasureLike, as_measures
 from fhnjax.batch.executor import local_capacity, solve_tiles
 from fhnjax.batch.experiment import Experiment
 from fhnjax.batch.schedule import schedule

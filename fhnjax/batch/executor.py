@@ -38,9 +38,8 @@ def solve_tile(
     """The observers' results and the status, for the tile's points alone."""
     # Both settings hold for the calling thread only.
     with jax.enable_x64(True), jax.default_device(device):
-        results = kernel.compiled(device.platform)(
-            tile.batch(), tile.clock, tuple(observers), scheme=tile.scheme
-        )
+        solve = kernel.compiled(device.platform, tile.lanes * tile.variant.model.network.n)
+        results = solve(tile.batch(), tile.clock, tuple(observers), scheme=tile.scheme)
         return jax.tree.map(lambda x: np.asarray(x)[..., : len(tile.points)], results)
 
 

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from fhnjax.analysis.measures import as_measures
+from fhnjax.analysis.catalogue import as_measures
 from fhnjax.batch.grid import LARGEST_SEED, Grid, axis_values
 from fhnjax.errors import InputError
 from fhnjax.model.model import Model

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fhnjax import limits
-from fhnjax.analysis.measures import MEASURES
+from fhnjax.analysis.catalogue import MEASURES
 from fhnjax.batch.experiment import Experiment
 from fhnjax.errors import InputError
 from fhnjax.io.tables import Table, experiment_from

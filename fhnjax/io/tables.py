@@ -8,15 +8,15 @@ from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from fhnjax.analysis.measures import MEASURES
+from fhnjax.analysis.catalogue import MEASURES
 from fhnjax.batch.experiment import Experiment
 from fhnjax.errors import FhnjaxWarning, InputError, unknown
-from fhnjax.model import networks
+from fhnjax.model import generators
 from fhnjax.model.coupling import COUPLINGS
 from fhnjax.model.distributions import DISTRIBUTIONS
 from fhnjax.model.initial import History, Initial
 from fhnjax.model.model import Model
-from fhnjax.model.network import Network
+from fhnjax.model.network import Network, from_edges
 from fhnjax.model.neurons import FORMS
 from fhnjax.model.noise import Noise
 from fhnjax.model.part import brief
@@ -176,7 +176,7 @@ def _network(table: Table, files: Files) -> Network:
         if not given:
             _require_keys(
                 table,
-                sorted({*_NETWORK_SOURCES, "lengths"}.union(*map(_keys, networks.KINDS.values()))),
+                sorted({*_NETWORK_SOURCES, "lengths"}.union(*map(_keys, generators.KINDS.values()))),
                 "key in network",
             )
         raise InputError(
@@ -185,13 +185,13 @@ def _network(table: Table, files: Files) -> Network:
     if given == ["file"]:
         return _network_file(table, files)
     if given == ["targets"]:
-        return _built(networks.from_edges, "network", table)
+        return _built(from_edges, "network", table)
     lengths = table.pop("lengths", None)
     if given == ["kind"]:
-        network = _chosen(networks.KINDS, "network", "kind", table, ["lengths"])
+        network = _chosen(generators.KINDS, "network", "kind", table, ["lengths"])
     else:
         n = table.pop("n", None)
-        network = _built(networks.from_matrix, "network", table)
+        network = _built(generators.from_matrix, "network", table)
         if n not in (None, network.n):
             raise InputError(f"network.n is {n}, but network.weights has {network.n} rows. Remove network.n.")
     if isinstance(lengths, str):
@@ -199,7 +199,7 @@ def _network(table: Table, files: Files) -> Network:
 
         read = read_network_file(files.find(lengths, "network.lengths"), layout="matrix")
         files.record(lengths)
-        lengths = networks.from_edges(
+        lengths = from_edges(
             read.n, targets=read.targets, sources=read.sources, weights=read.weights
         ).matrix()
     return network if lengths is None else network.with_lengths(lengths)
@@ -227,7 +227,7 @@ def load_network(path: str | Path, *, normalize: str = "none", **options: Any) -
     for note in read.notes:
         warnings.warn(f"{Path(path).name}: {note}", FhnjaxWarning, stacklevel=2)
     edges = {name: getattr(read, name) for name in ("targets", "sources", "weights", "lengths", "labels")}
-    return networks.from_edges(read.n, **edges, normalize=normalize)
+    return from_edges(read.n, **edges, normalize=normalize)
 
 
 def _flat_axes(table: Table, prefix: str = "") -> Table:

@@ -7,7 +7,7 @@ from typing import Any
 import equinox as eqx
 
 from fhnjax.errors import InputError, unknown
-from fhnjax.model import networks, paths
+from fhnjax.model import generators, paths
 from fhnjax.model.coupling import AbstractCoupling, CustomCoupling, Diffusive
 from fhnjax.model.initial import History, Initial
 from fhnjax.model.network import Network
@@ -118,5 +118,5 @@ def _network(given: Any) -> Network:
     if isinstance(given, Network):
         return given
     if hasattr(given, "is_multigraph"):
-        return networks.from_networkx(given)
-    return networks.from_matrix([[0.0]] if given is None else given)
+        return generators.from_networkx(given)
+    return generators.from_matrix([[0.0]] if given is None else given)

@@ -158,7 +158,8 @@ def _with_given_step(time: Time, notes: list[str]) -> Time:
     name, span = ("end", time.end) if time.save_every is None else ("save_every", time.save_every)
     limits.require("STEPS", time.end / time.dt, "The number of steps", _FEWER_STEPS)
     steps = _ceiling(span / time.dt)
-    dt = time.dt if is_whole(span / time.dt) else span / steps
+    fits = is_whole(span / time.dt * (1 if time.save_every is None else 2**time.refine))
+    dt = time.dt if fits else span / steps
     if dt != time.dt:
         notes.append(
             f"time.dt = {time.dt:g} does not divide time.{name} = {span:g}, so the step is {dt:.9g}."

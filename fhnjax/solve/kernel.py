@@ -6,6 +6,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import jaxlib
 from jaxtyping import Array, Int
 
 from fhnjax.model.batch import Batch, lanes_of
@@ -20,6 +21,8 @@ Results = tuple[list[Any], Int[Array, " lane"]]
 
 # A state past the first has diverged. So has one past the second at which the solver gave up.
 _HUGE, _LARGE = 1e12, 1e3
+# Up to this many elements, one kernel for the whole loop matters more than barriers.
+_TINY = 4
 
 
 def solve(batch: Batch, clock: Clock, observers: Sequence[AbstractObserver], scheme: Scheme) -> Results:
@@ -52,10 +55,16 @@ def _lane_by_lane(
     return jax.vmap(one, in_axes=axes, out_axes=-1)(*split)
 
 
+def compiled(platform: str, elements: int) -> Any:
+    """`solve` under jit, with the options that suit the platform and a state of this many elements."""
+    old = tuple(map(int, jaxlib.__version__.split(".")[:2])) < (0, 12)
+    return _compiled(keep_barriers=platform == "cpu" and old and elements > _TINY)
+
+
 @functools.cache
-def compiled(platform: str) -> Any:
-    """`solve` under jit, with the options that suit the platform."""
+def _compiled(*, keep_barriers: bool) -> Any:
     # Before jaxlib 0.12 the CPU compiler removes optimization barriers ahead of fusion, and then
-    # recomputes each Runge-Kutta stage inside the next. Without that pass a step is 2.5 times faster.
-    options = {"xla_disable_hlo_passes": "cse_barrier_expander"} if platform == "cpu" else None
-    return jax.jit(solve, static_argnames="scheme", compiler_options=options)
+    # recomputes each Runge-Kutta stage inside the next: 2.5 times slower. The pass that makes a tiny loop
+    # one kernel aborts the process on meeting a barrier, so the two passes must go together.
+    options = {"xla_disable_hlo_passes": "cse_barrier_expander,small-while-loop-hoisting"}
+    return jax.jit(solve, static_argnames="scheme", compiler_options=options if keep_barriers else None)

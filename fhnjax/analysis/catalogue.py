@@ -1,4 +1,4 @@
-"""The measures: `fhnjax.measures`. One with its default options can be asked for by name."""
+"""The measures by name, and a user's own."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -15,18 +15,6 @@ from fhnjax.model.system import System
 from fhnjax.model.user_functions import per_lane
 from fhnjax.solve.observer import Sample
 
-__all__ = [
-    "Amplitude",
-    "CustomMeasure",
-    "IsiCv",
-    "LagError",
-    "OrderParameter",
-    "PrecisionU",
-    "PrecisionV",
-    "Rate",
-    "SyncError",
-    "SyncTime",
-]
 
 MEASURES: dict[str, type[AbstractMeasure]] = {
     "sync_error": SyncError,

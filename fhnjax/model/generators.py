@@ -1,9 +1,4 @@
-"""Ways to make a network: `fhnjax.networks`.
-
-Every generated edge has weight 1. `normalize="max"` divides all weights by the largest in size, and
-`"rows"` makes the weights onto each neuron sum to 1. A random graph is drawn anew for each seed of a
-run, unless it is given a `seed` of its own.
-"""
+"""Networks from a few options, from matrices and from graphs."""
 
 import dataclasses
 import functools
@@ -21,20 +16,6 @@ from fhnjax.model.part import Rule, brief, convert, flag, whole
 if TYPE_CHECKING:
     import networkx
 
-__all__ = [
-    "chain",
-    "complete",
-    "from_edges",
-    "from_matrix",
-    "from_networkx",
-    "lattice",
-    "pair",
-    "random",
-    "ring",
-    "scale_free",
-    "small_world",
-    "star",
-]
 
 Options = ParamSpec("Options")
 KINDS: dict[str, Callable[..., Network]] = {}
