@@ -27,8 +27,6 @@ OFF_GRID = tuple(np.random.default_rng(0).uniform(0.8, 1.6, 24))
         ("midpoint", 2, 0.05),
         ("bosh3", 3, 0.05),
         ("rk4", 4, 0.05),
-        ("dopri5", 5, 0.05),
-        ("tsit5", 5, 0.05),
         ("implicit-euler", 1, 0.02),
         ("kvaerno3", 3, 0.025),
         ("kvaerno5", 5, 0.1),
@@ -36,6 +34,22 @@ OFF_GRID = tuple(np.random.default_rng(0).uniform(0.8, 1.6, 24))
     ],
 )
 def test_ode_order(solver, order, largest_step):
+    assert forced_pair_order(solver, largest_step) == pytest.approx(order, abs=0.25)
+
+
+@pytest.mark.parametrize("solver", ["dopri5", "tsit5"])
+def test_fifth_order(solver):
+    # Their fifth-order error is tuned to be so small that, on a neuron, the next term hides it until
+    # both are below SciPy's own error. A harmonic oscillator has a closed form, and shows it.
+    assert forced_pair_order(solver, 0.2) > 4.75
+    model = fhn.Model(fhn.Cubic(c3=0, c1=0), initial=fhn.Initial(u=1, v=0))
+    steps = 0.1 / 2 ** np.arange(3)
+    runs = [fhn.run(model, end=60, save_every=10, dt=dt, solver=solver) for dt in steps]
+    errors = [abs(run.u + 1j * run.v - np.exp(1j * run.time)).max() for run in runs]
+    assert fitted_order(steps, errors) == pytest.approx(5, abs=0.25)
+
+
+def forced_pair_order(solver, largest_step):
     def rates(t, y):
         return np.concatenate(classic(y[:2], y[2:], 0.6 * (y[1::-1] - y[:2]) + 0.3 * np.cos(np.pi * t)))
 
@@ -43,7 +57,7 @@ def test_ode_order(solver, order, largest_step):
     model = fhn.Model(**PAIR.sections() | {"stimulus": fhn.Cosine(0.3, 0.5)})
     steps = largest_step / 2 ** np.arange(3)
     errors = [abs(fhn.run(model, end=6, save_every=1, dt=dt, solver=solver).u - exact).max() for dt in steps]
-    assert fitted_order(steps, errors) == pytest.approx(order, abs=0.25)
+    return fitted_order(steps, errors)
 
 
 @functools.cache
