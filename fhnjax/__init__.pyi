@@ -1,6 +1,9 @@
 from . import limits as limits
-from . import plot as plot
 from . import measures as measures
+from . import networks as networks
+from . import papers as papers
+from . import plot as plot
+from . import theory as theory
 from .api import run as run
 from .api import simulator as simulator
 from .api import sweep as sweep
@@ -10,7 +13,6 @@ from .errors import InputError as InputError
 from .io.experiment_file import load_experiment as load_experiment
 from .io.store import open_result as open_result
 from .io.tables import load_network as load_network
-from . import networks as networks
 from .model.coupling import Additive as Additive
 from .model.coupling import CustomCoupling as CustomCoupling
 from .model.coupling import Diffusive as Diffusive

@@ -159,7 +159,7 @@ def simulator(
     """
     if gradients not in ("reverse", "forward"):
         raise unknown("gradients", gradients, ("reverse", "forward"))
-    widest = "float64" if jax.config.jax_enable_x64 else "float32"
+    widest = jax.dtypes.canonicalize_dtype(float).name
     if time.setdefault("precision", widest) == "float64" != widest:
         raise InputError('precision is "float64", but JAX is in float32. Enable jax_enable_x64 first.')
     named = None if measures is None else {measure.name: measure for measure in as_measures(measures)}

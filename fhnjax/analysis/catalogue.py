@@ -6,6 +6,7 @@ from typing import Any
 import equinox as eqx
 
 from fhnjax.analysis.activity import Amplitude, IsiCv, Rate
+from fhnjax.analysis.energy import LyapunovEnergy
 from fhnjax.analysis.measure import REDUCTIONS, AbstractMeasure, AbstractReduction
 from fhnjax.analysis.synchrony import LagError, OrderParameter, PrecisionU, PrecisionV, SyncError, SyncTime
 from fhnjax.errors import InputError, unknown
@@ -15,7 +16,6 @@ from fhnjax.model.system import System
 from fhnjax.model.user_functions import per_lane
 from fhnjax.solve.observer import Sample
 
-
 MEASURES: dict[str, type[AbstractMeasure]] = {
     "sync_error": SyncError,
     "order_parameter": OrderParameter,
@@ -23,6 +23,7 @@ MEASURES: dict[str, type[AbstractMeasure]] = {
     "precision_u": PrecisionU,
     "precision_v": PrecisionV,
     "sync_time": SyncTime,
+    "lyapunov_energy": LyapunovEnergy,
     "rate": Rate,
     "isi_cv": IsiCv,
     "amplitude": Amplitude,
@@ -39,7 +40,7 @@ class CustomMeasure(AbstractReduction):
     """
 
     function: Callable[..., Any] = eqx.field(static=True)
-    reduce: str = eqx.field(static=True)
+    reduce: str = eqx.field(static=True)  # type: ignore[misc]
     name: str = eqx.field(static=True)
 
     def __init__(

@@ -1,11 +1,10 @@
 """What all measures share."""
 
 import abc
-from typing import Any
+from typing import Any, ClassVar
 
 import equinox as eqx
 import jax.numpy as jnp
-
 
 from fhnjax.model.arrays import Lanes, safe_root
 from fhnjax.model.part import Bound, Rule, convert
@@ -25,7 +24,7 @@ class AbstractMeasure(AbstractObserver):
 class AbstractReduction(AbstractMeasure):
     """One number per sample, reduced over the samples."""
 
-    reduce: eqx.AbstractVar[str]
+    reduce: ClassVar[str]  # one of REDUCTIONS
 
     @abc.abstractmethod
     def instant(self, system: System, sample: Sample) -> Lanes:

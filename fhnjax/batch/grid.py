@@ -32,7 +32,8 @@ def axis_values(path: str, given: Any) -> Float[np.ndarray, " value"]:
         values = as_floats(list(given) if isinstance(given, range) else given, f"The axis {path!r}")
     if values.ndim != 1 or not values.size:
         raise InputError(
-            f"The axis {path!r} is {brief(values)}. Give a list of at least one number, or from, to and points."
+            f"The axis {path!r} is {brief(values)}. "
+            "Give a list of at least one number, or from, to and points."
         )
     ordered = np.sort(values)
     if (repeated := ordered[1:][np.diff(ordered) == 0]).size:
@@ -129,8 +130,7 @@ class Grid:
                 yield Variant(self, model, time, points.ravel())
                 continue
             for i, seed in enumerate(self.coordinates[-1]):
-                drawn = Model(**model.sections() | {"network": model.network.for_seed(int(seed))})
-                yield Variant(self, drawn, time, points[..., i].ravel())
+                yield Variant(self, model.for_seed(int(seed)), time, points[..., i].ravel())
 
 
 def _place(model: Model, path: str) -> Place:

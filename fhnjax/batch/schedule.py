@@ -2,6 +2,7 @@
 
 import collections
 import dataclasses
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -111,7 +112,7 @@ def _groups(variant: Variant, found: Survey, notes: dict[str, None]) -> list[_Gr
         # A few points are better off with their neighbours' smaller block than with code of their own.
         work = time.end / plan.step_of(time) * (model.network.n + model.network.edges / 4)
         sizes = np.unique(ahead[ahead > 0])[::-1]
-        for size, smaller in zip(sizes, sizes[1:], strict=False):
+        for size, smaller in itertools.pairwise(sizes):
             if np.sum(ahead == size) * work < _WORTH_COMPILING:
                 ahead[ahead == size] = smaller
         groups += [_Group(time, int(size), members[ahead == size]) for size in np.unique(ahead)]

@@ -28,12 +28,10 @@ _STATUS = {
 def run_result(
     experiment: Experiment, planned: Schedule, states: Mapping[str, np.ndarray], status: np.ndarray
 ) -> xarray.Dataset:
-    network = experiment.model.network
+    network, spacing = experiment.model.network, planned.tiles[0].clock.save_every
     coordinates: dict[str, Any] = {
         # Rounding gives 0.3 rather than 0.30000000000000004, so that `.sel(time=0.3)` finds it.
-        "time": np.array(
-            [float(f"{t:.14g}") for t in np.arange(len(states["u"])) * planned.choices[0].save_every]
-        ),
+        "time": np.array([float(f"{t:.14g}") for t in np.arange(len(states["u"])) * spacing]),
         "neuron": np.arange(network.n),
     }
     if network.labels is not None:

@@ -158,7 +158,8 @@ def _stimulus(table: Any, files: Files) -> AbstractStimulus:
         _require_keys(columns, ("time", "value"), "key in stimulus.columns")
         if "times" in table or "values" in table:
             raise InputError("A stimulus has a file as well as times or values. Keep one of the two.")
-        read = read_columns(files.find(name, "stimulus.file"), **options | {"columns": columns})
+        options["columns"] = columns
+        read = read_columns(files.find(name, "stimulus.file"), **options)
         files.record(name)
         table |= {"times": read["time"], "values": read["value"]}
     elif misplaced := [key for key in reading if key in table]:
@@ -232,7 +233,7 @@ def load_network(path: str | Path, *, normalize: str = "none", **options: Any) -
 
 def _flat_axes(table: Table, prefix: str = "") -> Table:
     """TOML reads a dotted path without quotes as nested tables. Join them again."""
-    axes = {}
+    axes: Table = {}
     for key, value in table.items():
         nested = isinstance(value, dict) and value and all(isinstance(x, dict | list) for x in value.values())
         axes |= _flat_axes(value, f"{prefix}{key}.") if nested else {prefix + key: value}

@@ -157,7 +157,7 @@ class CustomCoupling(AbstractCoupling):
     """
 
     function: Callable[..., Any] = eqx.field(static=True)
-    strength: Value = number()
+    strength: Value = number(1.0)
     delay: Value = number(None, per="edge", bound="non-negative")
     self_delay: Value = number(None, per="edge", bound="non-negative")
     speed: Value = number(None, per="model", bound="positive")

@@ -41,7 +41,7 @@ def threefry(seed: ArrayLike, stream: ArrayLike, first: ArrayLike, second: Array
 
 def uniform(word: UInt32[Array, "*shape"]) -> Float[Array, "*shape"]:
     """The centre of one of 2³² equal cells of (0, 1)."""
-    if jax.config.jax_enable_x64:
+    if jax.dtypes.canonicalize_dtype(float) == np.float64:
         # Only the signed conversion has a vector instruction.
         return (lax.bitcast_convert_type(word ^ np.uint32(2**31), jnp.int32) + (2.0**31 + 0.5)) * 2.0**-32
     return jnp.minimum((word.astype(float) + 0.5) * 2.0**-32, 1 - 2.0**-24)

@@ -147,7 +147,7 @@ class FunctionDynamics(AbstractDynamics):
     def _pace_at(self, state: State) -> tuple[Field, Field]:
         """An estimate of the Jacobian's largest eigenvalue, and the size of its rows other than u's."""
         names = self.variables
-        size = {}
+        size: dict[tuple[str, str], Field] = {}
         for column in names:
             direction = {name: jnp.full_like(state[name], name == column) for name in state}
             slopes = jax.jvp(lambda state: self.rates(state, 0.0), (state,), (direction,))[1]

@@ -101,6 +101,12 @@ class Model(eqx.Module):
             parts = paths.assign(parts, path, value)
         return Model(**parts)
 
+    def for_seed(self, seed: int) -> "Model":
+        """This model with the graph that the run with this seed uses."""
+        parts = self.sections()
+        parts["network"] = self.network.for_seed(seed)
+        return Model(**parts)
+
     def __repr__(self) -> str:
         lines = (f"  {name}={part!r},\n" for name, part in self.sections().items() if part)
         return f"Model(\n{''.join(lines)})"

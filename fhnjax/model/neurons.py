@@ -106,8 +106,8 @@ class CustomNeuron(AbstractNeuron):
 
     function: Callable[..., Any] = eqx.field(static=True)
     variables: tuple[str, ...] = eqx.field(static=True)
-    current: Value = number()
-    parameters: dict[str, Value] = eqx.field()
+    current: Value = number(0.0)
+    parameters: dict[str, Value] = eqx.field(default_factory=dict)
 
     def __init__(
         self,

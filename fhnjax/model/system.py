@@ -100,7 +100,8 @@ class System:
     def _per_neuron(self, value: Field, path: str) -> Field:
         if value.shape[:-1] not in ((), (1,), (self.n,)):
             raise InputError(
-                f"{path} returned shape {value.shape[:-1]}. Return one number, or one for each of {self.n} neurons."
+                f"{path} returned shape {value.shape[:-1]}. "
+                f"Return one number, or one for each of {self.n} neurons."
             )
         return value.astype(self.dtype)
 

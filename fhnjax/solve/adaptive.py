@@ -29,7 +29,7 @@ def solve_adaptive(
     if samples is not None:
         saved["samples"] = diffrax.SubSaveAt(ts=jnp.arange(samples) * clock.save_every)
 
-    def field(t: Scalar, state: State, args: None) -> State:
+    def field(t: Any, state: State, args: None) -> State:
         # An input that switches at the very end has no part in the run.
         return system.rates(
             jnp.minimum(t, clock.end - _margin(clock.end)), state, system.recall(Present(state))
@@ -57,7 +57,7 @@ def solve_adaptive(
     return results, watched.state, solution.result == diffrax.RESULTS.successful
 
 
-def _margin(t: Scalar) -> Scalar:
+def _margin(t: Any) -> Scalar:
     """How far rounding may move a time near `t`."""
     return 16 * jnp.finfo(t.dtype).eps * t
 
@@ -129,7 +129,7 @@ class _Landing(diffrax.AbstractStepSizeController):
     def wrap(self, direction: Any) -> "_Landing":
         return self
 
-    def _shortened(self, t0: Scalar, t1: Scalar) -> tuple[Scalar, Bool[Array, ""]]:
+    def _shortened(self, t0: Any, t1: Any) -> tuple[Scalar, Bool[Array, ""]]:
         stop = (_samples_reached(t0, self.clock) + 1) * self.clock.save_every
         is_break = jnp.array(False)
         if (upcoming := self.next_break(t0)) is not None:

@@ -14,7 +14,7 @@ from fhnjax.solve.methods import METHODS
 from fhnjax.solve.survey import Survey
 from fhnjax.solve.time import Time
 
-_TOLERANCES = {"float64": (1e-8, 1e-10), "float32": (1e-4, 1e-6)}
+_RTOL = {"float64": 1e-8, "float32": 1e-4}
 _SAMPLE_SPACING = 0.1
 # dt × rate for a chosen step. At 0.25 Heun's stationary variance is 2% off in the fastest mode, and
 # there is a factor of 8 to the edge of stability.
@@ -54,8 +54,7 @@ def choose(time: Time, run: Traits, noise: Noise | None, unknowns: int) -> tuple
     time = dataclasses.replace(time, solver=solver)
 
     if time.has_tolerances or (time.dt is None and not time.refine and prefers_adaptive):
-        rtol, atol = _TOLERANCES[time.precision]
-        rtol = time.rtol or rtol
+        rtol = time.rtol or _RTOL[time.precision]
         time = dataclasses.replace(time, rtol=rtol, atol=time.atol or rtol / 100, save_every=_spacing(time))
     elif time.dt is None:
         time = _with_chosen_step(time, run, noise is not None)
@@ -112,8 +111,8 @@ def _require_sound(time: Time, solver: str, noise: Noise | None, delayed: bool, 
         )
     if method.implicit and unknowns > _MOST_IMPLICIT_UNKNOWNS:
         raise InputError(
-            f"time.solver {solver!r} factors a dense Jacobian, which is out of reach for {unknowns:,} unknowns "
-            f'(at most {_MOST_IMPLICIT_UNKNOWNS:,}). Use an explicit solver such as "tsit5" or "rk4".'
+            f"time.solver {solver!r} factors a dense Jacobian, which is out of reach for {unknowns:,} "
+            f'unknowns (at most {_MOST_IMPLICIT_UNKNOWNS:,}). Use an explicit solver such as "tsit5".'
         )
 
 

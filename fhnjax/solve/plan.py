@@ -81,7 +81,7 @@ def ring_length(time: Time, longest_delay: float) -> int:
 def scheme_for(
     time: Time, model: Model, ahead: int | None, ring: int, *, room_to_spare: bool = True
 ) -> Scheme:
-    """`ahead` is None for runs without delays. Spare room in the history lets longer delays reuse the code."""
+    """`ahead` is None for runs without delays. Spare room lets longer delays reuse the code."""
     assert time.solver is not None
     noisy, n = model.noise is not None, model.network.n
     scheme = Scheme(time.solver, time.precision, adaptive=time.dt is None, refined=noisy and time.refine > 0)

@@ -98,7 +98,9 @@ class Stepper:
         def unfinished(progress: tuple[Lanes, State, Converged]) -> Bool[Array, ""]:
             return jnp.any(progress[0] < 1)
 
-        progress = (jnp.zeros(jnp.shape(self.next_break(step, 0.0))), state, jnp.array(True))
+        first_break = self.next_break(step, 0.0)
+        assert first_break is not None
+        progress = (jnp.zeros(first_break.shape), state, jnp.array(True))
         if self.scheme.reversible_steps is None:
             progress = lax.while_loop(unfinished, piece, progress)
         else:

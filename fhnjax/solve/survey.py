@@ -38,8 +38,9 @@ def survey(batch: Batch) -> Survey:
             raise InputError(f"{error} Narrow the distribution, or use a uniform one.") from None
     if not additive:
         raise InputError(
-            "Noise joins the input, but the effect of the input in neuron.function depends on the state or on "
-            'the input itself, so the noise would not be additive. Make it a plain term, or use noise.on = "v".'
+            "Noise joins the input, but the effect of the input in neuron.function depends on the state or "
+            "on the input itself, so the noise would not be additive. "
+            'Make it a plain term, or use noise.on = "v".'
         )
     return found
 
@@ -63,7 +64,7 @@ def _look(batch: Batch) -> tuple[Survey, dict, jax.Array]:
     gain = jnp.maximum(jnp.abs(gains["u"]), len(system.coupling.variables) > 1)
     coupled = neuron + gain * jnp.abs(system.coupling.strength) * system.coupling.steepness() * load
     rates = [over_rows(jnp.max, rate) for rate in (neuron, coupled, pace.start, pace.recovery)]
-    found = Survey(*(jnp.broadcast_to(x, batch.lanes) for x in (*rates, *delay_range(system))))  # type: ignore[misc]
+    found = Survey._make(jnp.broadcast_to(x, batch.lanes) for x in (*rates, *delay_range(system)))
 
     additive = jnp.array(True)
     if system.noise is not None and system.noise.on == "u":
