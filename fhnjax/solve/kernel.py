@@ -13,7 +13,7 @@ from fhnjax.model.batch import Batch, lanes_of
 from fhnjax.model.system import System
 from fhnjax.solve.adaptive import solve_adaptive
 from fhnjax.solve.fixed import solve_fixed
-from fhnjax.solve.observer import AbstractObserver
+from fhnjax.solve.observer import AbstractObserver, Trajectory
 from fhnjax.solve.plan import Clock, Scheme
 from fhnjax.solve.status import Status
 
@@ -27,6 +27,8 @@ _TINY = 4
 
 def solve(batch: Batch, clock: Clock, observers: Sequence[AbstractObserver], scheme: Scheme) -> Results:
     """Each observer's result and the `Status`, with lanes on the last axis."""
+    if any(isinstance(observer, Trajectory) for observer in observers):
+        clock = clock._replace(first_sample=jnp.int32(0))  # Only measures discard.
     clock = jax.tree.map(jnp.asarray, clock)
     if batch.lanes > 1 and (scheme.adaptive or scheme.method.implicit):
         return _lane_by_lane(batch, clock, observers, scheme)
