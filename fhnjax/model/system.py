@@ -13,7 +13,7 @@ from fhnjax.model.arrays import Field, Lanes, Series, State, Value, over_rows, s
 from fhnjax.model.batch import Batch
 from fhnjax.model.distributions import AbstractDistribution, Uniform
 from fhnjax.model.links import Links
-from fhnjax.model.part import Part, PartT, Rule
+from fhnjax.model.part import Bound, Part, PartT, Rule
 from fhnjax.model.past import Past
 from fhnjax.model.user_functions import per_lane
 from fhnjax.model.wiring import Slots, Wiring, in_dtype
@@ -32,8 +32,8 @@ class System:
         parts = batch.parts
         self.n, self.seeds, self.dtype = batch.n, jnp.asarray(batch.seeds), dtype
         self.shape = (batch.n, batch.lanes)
-        # The smallest draw of each random value that has a sign to keep, for the caller to check.
-        self.lowest_draws: dict[tuple[str, str], Lanes] = {}
+        # The smallest of each value that has a sign to keep. A drawn or traced one is still unchecked.
+        self.lowest: dict[tuple[str, str], Lanes] = {}
 
         self.variables = parts["neuron"].state_names
         self.dynamics = self._drawn("neuron", parts["neuron"], dtype).dynamics()
@@ -47,11 +47,13 @@ class System:
 
     def _draw(self, path: str, value: Value, rule: Rule, first: Int[Array, "..."], second: Any = 0) -> Value:
         words = draws.threefry(self.seeds, draws.stream(path), first[..., None], second)
-        drawn = value.draw(words)
-        if rule.bound is not None:
-            lowest = self.lowest_draws.get((path, rule.bound), jnp.inf)
-            self.lowest_draws[path, rule.bound] = jnp.minimum(lowest, over_rows(jnp.min, drawn))
-        return drawn
+        return self.bounded(f"A value drawn for {path}", value.draw(words), rule.bound)
+
+    def bounded(self, what: str, value: Value, bound: Bound) -> Value:
+        if bound is not None:
+            lowest = self.lowest.get((what, bound), jnp.inf)
+            self.lowest[what, bound] = jnp.minimum(lowest, over_rows(jnp.min, value))
+        return value
 
     def _drawn(self, place: str, part: PartT, dtype: Any) -> PartT:
         def resolve(name: str, value: Value, rule: Rule) -> Value:
@@ -59,6 +61,8 @@ class System:
                 return value
             if isinstance(value, AbstractDistribution):
                 value = self._draw(f"{place}.{name}", value, rule, jnp.arange(self.n))
+            else:
+                self.bounded(f"{place}.{name}", value, rule.bound)
             return jnp.asarray(value, dtype)
 
         return part.map_numbers(resolve)

@@ -30,12 +30,13 @@ class Survey(NamedTuple):
 
 def survey(batch: Batch) -> Survey:
     """Also refuses what only shows once random values are drawn."""
-    found, lowest_draws, additive = jax.device_get(_look(batch))
-    for (path, bound), lowest in lowest_draws.items():
+    found, smallest, additive = jax.device_get(_look(batch))
+    for (what, bound), lowest in smallest.items():
         try:
-            require_bound(np.min(lowest), f"A value drawn for {path}", bound)
+            require_bound(np.min(lowest), what, bound)
         except InputError as error:
-            raise InputError(f"{error} Narrow the distribution, or use a uniform one.") from None
+            hint = " Narrow the distribution, or use a uniform one." * ("drawn" in what)
+            raise InputError(f"{error}{hint}") from None
     if not additive:
         raise InputError(
             "Noise joins the input, but the effect of the input in neuron.function depends on the state or "
@@ -72,4 +73,4 @@ def _look(batch: Batch) -> tuple[Survey, dict, jax.Array]:
         additive = jnp.array(
             [jnp.allclose(moved[name], gains[name], rtol=1e-6, atol=0) for name in gains]
         ).all()
-    return found, system.lowest_draws, additive
+    return found, system.lowest, additive
