@@ -101,11 +101,20 @@ class Grid:
             for d, place in enumerate(places)
             if place.section not in ("network", "time") or place.name == "weights"
         }
-        # Each rule for a number is an interval, so a check of the axis's two extremes covers it all.
-        for d in self.lane_places:
-            model.replace({self.paths[d]: self.coordinates[d].min()})
-            model.replace({self.paths[d]: self.coordinates[d].max()})
         self.model = model
+        self._check_corners()
+        for path, place in zip(axes, places, strict=True):
+            _require_effect(model, path, place, places)
+
+    def _check_corners(self) -> None:
+        """The rules of a part are linear inequalities, so the corners of its axes stand for all points."""
+        by_part: dict[Any, list[int]] = {}
+        for d, place in self.lane_places.items():
+            by_part.setdefault(place[:2], []).append(d)
+        for dimensions in by_part.values():
+            extremes = [{self.coordinates[d].min(), self.coordinates[d].max()} for d in dimensions]
+            for corner in itertools.product(*extremes):
+                self.model.replace({self.paths[d]: x for d, x in zip(dimensions, corner, strict=True)})
 
     @property
     def size(self) -> int:
@@ -141,6 +150,21 @@ def _place(model: Model, path: str) -> Place:
             raise unknown("path", path, (f"time.{name}" for name in SWEEPABLE))
         return Place("time", None, path.removeprefix("time."))
     return locate(model.sections(), path)
+
+
+def _require_effect(model: Model, path: str, place: Place, places: list[Place]) -> None:
+    """A flat diagram would pass for a finding."""
+    swept = {(each.section, each.name) for each in places}
+    has_speed = model.coupling.speed is not None or ("coupling", "speed") in swept
+    has_edges = model.network.edges or any(section == "network" for section, _ in swept)
+    if place.section == "coupling" and not has_edges:
+        raise InputError(f"The axis {path!r} has no effect, since the model has no edges. Give a network.")
+    if (place.section, place.name) == ("network", "lengths") and not has_speed:
+        raise InputError(f"The axis {path!r} has no effect without a speed. Give coupling.speed.")
+    if place == Place("network", None, "weights") and model.network.normalize != "none":
+        raise InputError(
+            f"The axis {path!r} has no effect, since network.normalize undoes it. Sweep coupling.strength."
+        )
 
 
 def _require_distinct(places: Mapping[str, Place]) -> None:

@@ -96,10 +96,7 @@ class Model(eqx.Module):
 
         The values may be traced, so this works under `jax.grad` and `jax.vmap`.
         """
-        parts = self.sections()
-        for path, value in changes.items():
-            parts = paths.assign(parts, path, value)
-        return Model(**parts)
+        return Model(**paths.assign(self.sections(), changes))
 
     def for_seed(self, seed: int) -> "Model":
         """This model with the graph that the run with this seed uses."""

@@ -72,7 +72,7 @@ def _names(parts: Mapping[str, Any], section: str, position: int | None) -> list
         options = part.recipe.options if part.recipe else ()
         return [key for key, value in options if not isinstance(value, bool)] + ["weights", "lengths"]
     if part is None:
-        return ["intensity"] if section == "noise" else []
+        return ["intensity", "correlation_time"] if section == "noise" else []
     return [name for name, _, _ in part.numbers()]
 
 
@@ -113,28 +113,45 @@ def _network_entry(network: Network, name: str, keys: list[str], path: str) -> t
     return _entry(keys, np.shape(dict(network.recipe.options)[name]), path)
 
 
-def assign(parts: Mapping[str, Any], path: str, value: Any) -> dict[str, Any]:
-    """A model's parts, with `value` at `path`."""
-    place = locate(parts, path)
-    part = place.part(parts)
-    if place.section == "network":
-        changed: Part = _assign_network(part, place, value)
-    elif part is None:
-        changed = {"noise": Noise, "history": History}[place.section](**{place.name: value})
-    else:
+def assign(parts: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A model's parts, with a new value at each path.
+
+    A part is checked once all its changes are in, so that two numbers that bound each other move together.
+    """
+    parts = dict(parts)
+    grouped: dict[tuple[str, int | None], list[tuple[Place, Any]]] = {}
+    for path, value in changes.items():
+        place = locate(parts, path)
+        if place.section == "network":
+            parts["network"] = _assign_network(parts["network"], place, value)
+        else:
+            grouped.setdefault((place.section, place.position), []).append((place, value))
+    for (section, position), assignments in grouped.items():
+        changed = _rebuilt(assignments[0][0].part(parts), section, assignments)
+        others = parts[section]
+        parts[section] = (
+            changed if position is None else (*others[:position], changed, *others[position + 1 :])
+        )
+    return parts
+
+
+def _rebuilt(part: Part | None, section: str, assignments: list[tuple[Place, Any]]) -> Part:
+    settings = {} if part is None else part.settings()
+    inner: dict[str, dict[str, Any]] = {}
+    for place, value in assignments:
         if place.inner is not None:
-            value = _rebuilt(part.get(place.name), place.inner, value)
-        elif place.entry:
-            value = _with_entry(part.get(place.name), place.entry, value)
-        changed = _rebuilt(part, place.name, value)
-    if place.position is None:
-        return {**parts, place.section: changed}
-    others = parts[place.section]
-    return {**parts, place.section: (*others[: place.position], changed, *others[place.position + 1 :])}
-
-
-def _rebuilt(part: Part, name: str, value: Any) -> Part:
-    return type(part)(**part.settings() | {name: value})
+            inner.setdefault(place.name, {})[place.inner] = value
+        else:
+            settings[place.name] = (
+                _with_entry(settings[place.name], place.entry, value) if place.entry else value
+            )
+    for name, numbers in inner.items():
+        settings[name] = type(settings[name])(**settings[name].settings() | numbers)
+    if part is not None:
+        return type(part)(**settings)
+    if section == "noise" and "intensity" not in settings:
+        raise InputError("noise.correlation_time is set on a model without noise. Give noise.intensity too.")
+    return Noise(**settings) if section == "noise" else History(**settings)
 
 
 def _with_entry(array: Any, entry: Any, value: Any) -> Any:
