@@ -236,5 +236,8 @@ def _flat_axes(table: Table, prefix: str = "") -> Table:
     axes: Table = {}
     for key, value in table.items():
         nested = isinstance(value, dict) and value and all(isinstance(x, dict | list) for x in value.values())
-        axes |= _flat_axes(value, f"{prefix}{key}.") if nested else {prefix + key: value}
+        found = _flat_axes(value, f"{prefix}{key}.") if nested else {prefix + key: value}
+        if repeated := sorted(found.keys() & axes.keys()):
+            raise InputError(f"The axis {repeated[0]!r} is given twice. Keep one.")
+        axes |= found
     return axes

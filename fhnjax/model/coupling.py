@@ -156,7 +156,7 @@ class CustomCoupling(AbstractCoupling):
     `function` is a pure JAX function of scalars. A parameter given per neuron is that of the target i.
     """
 
-    function: Callable[..., Any] = eqx.field(static=True)
+    function: Callable[..., Any] = eqx.field(static=True)  # type: ignore[misc]
     strength: Value = number(1.0)
     delay: Value = number(None, per="edge", bound="non-negative")
     self_delay: Value = number(None, per="edge", bound="non-negative")
@@ -188,6 +188,8 @@ class CustomCoupling(AbstractCoupling):
         targets = links.wiring.targets.ravel()
         parameters = {key: x[targets] if x.ndim == 2 else x for key, x in self.parameters.items()}
         terms = per_element(self.function, self._heard(links, state, recalled, "u"), own, **parameters)
+        if not isinstance(terms, jax.Array):
+            raise InputError("coupling.function returned several values. Return one number.")
         return {"u": self.strength * links.weighted(terms.astype(own.dtype))}
 
     def steepness(self) -> Value:

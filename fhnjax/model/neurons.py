@@ -11,6 +11,8 @@ from fhnjax.model.arrays import Value
 from fhnjax.model.dynamics import AbstractDynamics, CubicDynamics, FunctionDynamics
 from fhnjax.model.part import Part, number, require_function
 
+_TAKEN = ("status", "time", "neuron", "label", "input")
+
 
 class AbstractNeuron(Part):
     """In every form, input = current + stimuli + coupling + control + noise."""
@@ -120,6 +122,10 @@ class CustomNeuron(AbstractNeuron):
         require_function(function, "neuron.function")
         if tuple(variables[:2]) != ("u", "v") or len(set(variables)) < len(variables):
             raise InputError(f"neuron.variables is {variables!r}. Give distinct names, first 'u' and 'v'.")
+        if taken := [
+            name for name in variables if name in _TAKEN or name.startswith(("response_", "control"))
+        ]:
+            raise InputError(f"neuron.variables holds {taken[0]!r}, which results use. Choose another name.")
         self.function, self.variables = function, tuple(variables)
         self.current, self.parameters = current, parameters
 

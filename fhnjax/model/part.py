@@ -127,7 +127,8 @@ def as_floats(value: Any, path: str) -> np.ndarray:
         array = np.asarray(value)
     except ValueError:
         raise InputError(f"{path} has rows of different lengths. Make them all equally long.") from None
-    if array.dtype.kind not in ("iufb" if array.ndim == 2 else "iuf"):
+    has_flags = array.ndim == 1 and isinstance(value, list) and bool in set(map(type, value))
+    if has_flags or array.dtype.kind not in ("iufb" if array.ndim == 2 else "iuf"):
         raise InputError(f"{path} is {brief(value)}, which is not made of real numbers. Give numbers.")
     array = array.astype(np.float64)
     _refuse_where(~np.isfinite(array), array, path, "a finite number")

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -13,6 +14,9 @@ from fhnjax.errors import InputError
 from fhnjax.model.arrays import Field, Lanes, Value
 from fhnjax.model.part import Part, as_floats, is_traced, number, require_function
 from fhnjax.model.user_functions import per_lane
+
+# Unevenly spaced, so that no wave has the same phase at all of them.
+_PROBES = np.geomspace(0.01, 1000, 128)
 
 
 class AbstractStimulus(Part):
@@ -166,6 +170,17 @@ class CustomStimulus(AbstractStimulus):
 
     def next_break(self, t: Lanes) -> Field | None:
         return _next_listed(jnp.asarray(self.breaks), t) if self.breaks else None
+
+    def pace(self) -> Value:
+        """The steepest slope over half the range, among a few probes: a wave's angular frequency."""
+
+        def probe(seen: tuple[Field, ...], t: Lanes) -> tuple[tuple[Field, ...], None]:
+            value, slope = jax.jvp(self.at, (t,), (jnp.ones_like(t),))
+            return (jnp.fmin(seen[0], value), jnp.fmax(seen[1], value), jnp.fmax(seen[2], abs(slope))), None
+
+        nothing = jnp.full_like(self.at(jnp.ones(1)), jnp.nan)
+        low, high, steepest = jax.lax.scan(probe, (nothing,) * 3, jnp.asarray(_PROBES)[:, None])[0]
+        return jnp.where(high > low, 2 * steepest / (high - low), 0.0)
 
 
 STIMULI: dict[str, type[AbstractStimulus]] = {

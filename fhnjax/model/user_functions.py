@@ -9,11 +9,29 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from fhnjax.errors import InputError
+
+
+def _real(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A cast to float would drop an imaginary part."""
+
+    def checked(*arguments: Any, **named: Any) -> Any:
+        result = function(*arguments, **named)
+        if result is None or any(map(jnp.iscomplexobj, jax.tree.leaves(result))):
+            name, found = (
+                getattr(function, "__name__", function),
+                "nothing" if result is None else "a complex number",
+            )
+            raise InputError(f"The function {name} returned {found}. Return real numbers.")
+        return result
+
+    return checked
+
 
 def per_element(function: Callable[..., Any], *arguments: Any, **named: Any) -> Any:
     """Call `function` on scalars, at each position of the broadcast arguments."""
     shape = jnp.broadcast_shapes(*map(jnp.shape, jax.tree.leaves((arguments, named))))
-    mapped = function
+    mapped = _real(function)
     for _ in shape:
         mapped = jax.vmap(mapped)
     # Equal shapes keep vmap from moving axes about.
@@ -33,7 +51,7 @@ def per_lane(function: Callable[..., Any], *arguments: Any, **named: Any) -> Any
 
     def one(*values: Any) -> Any:
         arguments, named = jax.tree.unflatten(structure, values)
-        return jax.tree.map(lambda x: jnp.asarray(x, float), function(*arguments, **named))
+        return jax.tree.map(lambda x: jnp.asarray(x, float), _real(function)(*arguments, **named))
 
     shared_dropped = (leaf if axis else leaf[..., 0] for leaf, axis in zip(leaves, axes, strict=True))
     return jax.vmap(one, in_axes=axes, out_axes=-1)(*shared_dropped)

@@ -91,7 +91,12 @@ class Time:
             if key not in names:
                 raise unknown("key in time", key, names)
         if base is not None:
-            return dataclasses.replace(base, **options)
+            # Asking for one kind of step replaces the other kind.
+            asked = {key for key, value in options.items() if value}
+            cleared: dict[str, Any] = {"dt": None, "refine": 0} if asked & {"rtol", "atol"} else {}
+            if asked & {"dt", "refine"}:
+                cleared |= {"rtol": None, "atol": None}
+            return dataclasses.replace(base, **cleared | dict(options))
         if "end" not in options:
             raise InputError("time.end is missing. Say how long to run, such as end = 400.")
         return cls(**options)
