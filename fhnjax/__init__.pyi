@@ -1,3 +1,4 @@
+from . import control as control
 from . import limits as limits
 from . import measures as measures
 from . import networks as networks
@@ -16,6 +17,7 @@ from .io.tables import load_network as load_network
 from .model.coupling import Additive as Additive
 from .model.coupling import CustomCoupling as CustomCoupling
 from .model.coupling import Diffusive as Diffusive
+from .model.coupling import Lag as Lag
 from .model.coupling import Rotational as Rotational
 from .model.coupling import Synaptic as Synaptic
 from .model.distributions import Normal as Normal
@@ -31,6 +33,7 @@ from .model.neurons import FastSlow as FastSlow
 from .model.neurons import Nagumo as Nagumo
 from .model.neurons import Ramsay as Ramsay
 from .model.noise import Noise as Noise
+from .model.response import Response as Response
 from .model.stimuli import Cosine as Cosine
 from .model.stimuli import CustomStimulus as CustomStimulus
 from .model.stimuli import Pulse as Pulse

@@ -2,17 +2,24 @@
 
 from fhnjax.analysis.activity import Amplitude, IsiCv, Rate
 from fhnjax.analysis.catalogue import CustomMeasure
+from fhnjax.analysis.energy import LyapunovEnergy
 from fhnjax.analysis.synchrony import LagError, OrderParameter, PrecisionU, PrecisionV, SyncError, SyncTime
+from fhnjax.analysis.tracking import ControlEffort, ResponseError, ResponseLagError, ResponsePrecision
 
 __all__ = [
     "Amplitude",
+    "ControlEffort",
     "CustomMeasure",
     "IsiCv",
     "LagError",
+    "LyapunovEnergy",
     "OrderParameter",
     "PrecisionU",
     "PrecisionV",
     "Rate",
+    "ResponseError",
+    "ResponseLagError",
+    "ResponsePrecision",
     "SyncError",
     "SyncTime",
 ]

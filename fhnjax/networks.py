@@ -1,8 +1,8 @@
 """Ways to make a network.
 
-Every generated edge has weight 1. `normalize="max"` divides all weights by the largest in size, and
-`"rows"` makes the weights onto each neuron sum to 1. A random graph is drawn anew for each seed of a
-run, unless it is given a `seed` of its own.
+A generated edge has weight 1, unless `layered` is given a `lowest_weight`. `normalize="max"` divides all
+weights by the largest in size, and `"rows"` makes the weights onto each neuron sum to 1. A random graph
+is drawn anew for each seed of a run, unless it is given a `seed` of its own.
 """
 
 from fhnjax.model.generators import (
@@ -11,6 +11,7 @@ from fhnjax.model.generators import (
     from_matrix,
     from_networkx,
     lattice,
+    layered,
     pair,
     random,
     ring,
@@ -27,6 +28,7 @@ __all__ = [
     "from_matrix",
     "from_networkx",
     "lattice",
+    "layered",
     "pair",
     "random",
     "ring",

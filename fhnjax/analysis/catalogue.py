@@ -1,5 +1,6 @@
 """The measures by name, and a user's own."""
 
+import inspect
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -9,6 +10,7 @@ from fhnjax.analysis.activity import Amplitude, IsiCv, Rate
 from fhnjax.analysis.energy import LyapunovEnergy
 from fhnjax.analysis.measure import REDUCTIONS, AbstractMeasure, AbstractReduction
 from fhnjax.analysis.synchrony import LagError, OrderParameter, PrecisionU, PrecisionV, SyncError, SyncTime
+from fhnjax.analysis.tracking import ControlEffort, ResponseError, ResponseLagError, ResponsePrecision
 from fhnjax.errors import InputError, unknown
 from fhnjax.model.arrays import Lanes
 from fhnjax.model.part import brief, require_function
@@ -27,16 +29,21 @@ MEASURES: dict[str, type[AbstractMeasure]] = {
     "rate": Rate,
     "isi_cv": IsiCv,
     "amplitude": Amplitude,
+    "control_effort": ControlEffort,
+    "response_error": ResponseError,
+    "response_lag_error": ResponseLagError,
+    "response_precision": ResponsePrecision,
 }
 MeasureLike = str | AbstractMeasure | Callable[..., Any]
-_TAKEN = ("status", "seed")
+_TAKEN = ("status", "seed", "choice")
 
 
 class CustomMeasure(AbstractReduction):
     """`function(t, u, v)` at each sample, reduced by "mean", "rms", "max", "min" or "last".
 
     It is a pure JAX function that gets one value per neuron for each of the neuron's variables, and
-    returns one number. `name` defaults to the function's.
+    returns one number. It may name further variables, such as `response_u`, as arguments.
+    `name` defaults to the function's.
     """
 
     function: Callable[..., Any] = eqx.field(static=True)
@@ -53,7 +60,9 @@ class CustomMeasure(AbstractReduction):
         self.name = getattr(function, "__name__", "").strip("<>") if name is None else name
 
     def instant(self, system: System, sample: Sample) -> Lanes:
-        value = per_lane(self.function, sample.t, *(sample.state[name] for name in system.variables))
+        state, wanted = sample.state, inspect.signature(self.function).parameters
+        extras = {name: x for name, x in state.items() if name in wanted and name not in system.variables}
+        value = per_lane(self.function, sample.t, *(state[name] for name in system.variables), **extras)
         if value.ndim != 1:
             raise InputError(
                 f"The measure {self.name!r} returned shape {value.shape[:-1]}. Return one number."
@@ -70,7 +79,7 @@ def as_measures(given: MeasureLike | Sequence[MeasureLike]) -> tuple[AbstractMea
         if not isinstance(name, str) or not name.isidentifier() or name in _TAKEN or names.count(name) > 1:
             raise InputError(
                 f"A measure is called {name!r}. Give each a name of its own, made of letters, digits and "
-                f"underscores, other than {' and '.join(_TAKEN)}."
+                f"underscores, other than {', '.join(_TAKEN)}."
             )
     return measures
 

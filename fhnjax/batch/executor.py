@@ -39,7 +39,8 @@ def solve_tile(
     # Both settings hold for the calling thread only.
     with jax.enable_x64(True), jax.default_device(device):
         solve = kernel.compiled(device.platform, tile.lanes * tile.variant.model.network.n)
-        results = solve(tile.batch(), tile.clock, tuple(observers), scheme=tile.scheme)
+        fitted = tuple(observer.for_model(tile.variant.model) for observer in observers)
+        results = solve(tile.batch(), tile.clock, fitted, scheme=tile.scheme)
         return jax.tree.map(lambda x: np.asarray(x)[..., : len(tile.points)], results)
 
 

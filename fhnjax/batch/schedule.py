@@ -96,9 +96,7 @@ def _groups(variant: Variant, found: Survey, notes: dict[str, None]) -> list[_Gr
     kinds = collections.defaultdict(list)
     for index, row in enumerate(distinct):
         run = Traits(*row.tolist())
-        time, new_notes = choose(
-            variant.time, run, model.noise, model.network.n * len(model.neuron.state_names)
-        )
+        time, new_notes = choose(variant.time, run, model.noise, model.network.n * len(model.variables))
         notes |= dict.fromkeys(new_notes)
         kinds[time, bool(run.delayed)].append(index)
 

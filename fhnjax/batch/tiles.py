@@ -21,7 +21,12 @@ from fhnjax.solve.plan import Clock, Scheme, history_bytes
 Positions = Int[np.ndarray, " member"]
 
 # The settings that decide when the history is read, or where a step is split.
-_TIMING = {"coupling": ("delay", "self_delay", "speed"), "stimulus": ("start", "duration", "period")}
+_TIMING = {
+    "coupling": ("delay", "self_delay", "speed"),
+    "response": ("delay", "self_delay"),
+    "control": ("delay", "start"),
+    "stimulus": ("start", "duration", "period"),
+}
 _WIDTHS = sorted({1, 2, 4, 8} | {factor << power for factor in (3, 4) for power in range(2, 20)})
 # A step's fixed cost, in neurons.
 _OVERHEAD = 400
@@ -52,7 +57,7 @@ class Tile:
 
     def batch(self) -> Batch:
         batch = self.variant.batch(np.resize(self.points, self.lanes), self.shared)
-        return batch if self.scheme.capacity else batch.undelayed()
+        return batch if self.scheme.capacity else dataclasses.replace(batch, delayed=False)
 
 
 def cut(

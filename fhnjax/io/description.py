@@ -15,6 +15,7 @@ from fhnjax.analysis.catalogue import MEASURES
 from fhnjax.batch.experiment import Experiment
 from fhnjax.errors import InputError
 from fhnjax.io.tables import Table, experiment_from
+from fhnjax.model.control.kinds import CONTROLS
 from fhnjax.model.coupling import COUPLINGS
 from fhnjax.model.distributions import DISTRIBUTIONS
 from fhnjax.model.network import Network
@@ -39,6 +40,8 @@ def describe(experiment: Experiment) -> str:
         "noise": model.noise and _settings(model.noise),
         "initial": _settings(model.initial),
         "history": model.history and _settings(model.history),
+        "control": model.control and _named(model.control, "kind", CONTROLS),
+        "response": model.response and _settings(model.response),
         "time": time_table(experiment.time),
         "sweep": {
             "seeds": experiment.seeds,
@@ -70,7 +73,7 @@ def _named(thing: Any, key: str, kinds: Mapping[str, Any]) -> Table:
 
 def _network(network: Network) -> Table:
     table: Table = {"normalize": network.normalize}
-    if network.recipe is not None and network.lengths is None and np.all(network.weights == 1):
+    if network.recipe is not None and network.is_as_generated:
         return {"kind": network.recipe.kind} | _given(dict(network.recipe.options)) | table
     names = ("n", "targets", "sources", "weights", "lengths", "labels")
     return _given({name: getattr(network, name) for name in names}) | table

@@ -36,9 +36,8 @@ def run_result(
     }
     if network.labels is not None:
         coordinates["label"] = ("neuron", np.array(network.labels, dtype=object))
-    variables: dict[str, Any] = {
-        name: (("time", "neuron"), states[name]) for name in experiment.model.neuron.state_names
-    }
+    names = dict.fromkeys([*experiment.model.variables, *states])
+    variables: dict[str, Any] = {name: (("time", "neuron"), states[name]) for name in names}
     variables["status"] = ((), status, _STATUS)
     return xarray.Dataset(variables, coordinates, _attributes("run", experiment, planned))
 

@@ -12,6 +12,7 @@ from fhnjax.analysis.catalogue import MEASURES
 from fhnjax.batch.experiment import Experiment
 from fhnjax.errors import FhnjaxWarning, InputError, unknown
 from fhnjax.model import generators
+from fhnjax.model.control.kinds import CONTROLS
 from fhnjax.model.coupling import COUPLINGS
 from fhnjax.model.distributions import DISTRIBUTIONS
 from fhnjax.model.initial import History, Initial
@@ -20,12 +21,25 @@ from fhnjax.model.network import Network, from_edges
 from fhnjax.model.neurons import FORMS
 from fhnjax.model.noise import Noise
 from fhnjax.model.part import brief
+from fhnjax.model.response import Response
 from fhnjax.model.stimuli import STIMULI, AbstractStimulus
 from fhnjax.solve.time import Time
 
 Table = dict[str, Any]
 
-_TABLES = ("neuron", "stimulus", "network", "coupling", "noise", "initial", "history", "time", "sweep")
+_TABLES = (
+    "neuron",
+    "stimulus",
+    "network",
+    "coupling",
+    "noise",
+    "initial",
+    "history",
+    "control",
+    "response",
+    "time",
+    "sweep",
+)
 # Read by their own commands. A run or a sweep leaves them alone.
 _JOBS = ("threshold", "fit", "estimate")
 _NETWORK_SOURCES = ("kind", "file", "targets", "weights")
@@ -69,6 +83,12 @@ def experiment_from(tables: Mapping[str, Any], folder: Path) -> Experiment:
         else None,
         initial=Initial(**_values(_table(tables, "initial"), "initial")),
         history=History(**_values(_table(tables, "history"), "history")) if "history" in tables else None,
+        control=_chosen(CONTROLS, "control", "kind", _table(tables, "control"))
+        if "control" in tables
+        else None,
+        response=Response(**_values(_table(tables, "response"), "response"))
+        if "response" in tables
+        else None,
     )
     sweep = _table(tables, "sweep")
     _require_keys(sweep, ("seeds", "measures", "axes"), "key in sweep")

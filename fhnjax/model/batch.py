@@ -1,6 +1,5 @@
 """Several runs of one model as a single pytree, ready to hand to a compiled function."""
 
-import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,7 +12,7 @@ from jaxtyping import Bool, Float, UInt32
 from fhnjax.model.model import Model
 from fhnjax.model.network import Network
 from fhnjax.model.paths import Place
-from fhnjax.model.wiring import Wiring, instant_edges, wire
+from fhnjax.model.wiring import Wiring, wire
 
 
 class Batch(eqx.Module):
@@ -23,13 +22,15 @@ class Batch(eqx.Module):
     wirings: tuple[Wiring, ...]
     seeds: UInt32[Any, "#lane"]
     n: int = eqx.field(static=True)
+    # False for lanes whose delays are all zero, which then need no history.
+    delayed: bool = eqx.field(static=True, default=True)
 
     @staticmethod
     def of(model: Model, seed: Any, instant: Bool[np.ndarray, " edge"] | None = None) -> "Batch":
         """One run. If the network's lengths are traced, `instant` must say which of them are zero."""
         network = model.network
         if instant is None:
-            instant = instant_edges(network, model.coupling.speed is not None)
+            instant = model.coupling.instant_edges(network)
         parts = {name: part for name, part in model.sections().items() if name != "network"}
         parts = jax.tree.map(lambda x: (x if eqx.is_array(x) else np.asarray(x, float))[..., None], parts)
         seeds = (jnp if isinstance(seed, jax.Array) else np).asarray(seed).astype(np.uint32)[None]
@@ -56,15 +57,8 @@ class Batch(eqx.Module):
                 leaf = _with_lanes(place.leaf(parts), place.entry, lanes) if place.entry else lanes
                 parts = eqx.tree_at(place.leaf, parts, leaf)
         if weights is not None:
-            wirings = wire(network, weights, instant_edges(network, parts["coupling"].speed is not None))
+            wirings = wire(network, weights, parts["coupling"].instant_edges(network))
         return Batch(parts, wirings, seeds.astype(np.uint32), self.n)
-
-    def undelayed(self) -> "Batch":
-        """This batch for lanes whose delays are all zero."""
-        coupling = self.parts["coupling"].map_numbers(
-            lambda name, value, rule: None if rule.per == "edge" or name == "speed" else value
-        )
-        return dataclasses.replace(self, parts=self.parts | {"coupling": coupling})
 
 
 def lanes_of(leaf: Any) -> int:

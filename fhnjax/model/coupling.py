@@ -1,4 +1,4 @@
-"""The four couplings, and a user's own.
+"""The couplings, and a user's own.
 
 A coupling works in two halves. `recall` reads what it needs of the past, which a solver can do for many
 steps at once. `drive` combines that with the present state.
@@ -11,13 +11,17 @@ from typing import Any, ClassVar
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Bool
 
 from fhnjax.errors import InputError
 from fhnjax.model.arrays import Field, Series, State, Value
 from fhnjax.model.links import Links
+from fhnjax.model.network import Network, is_from_next, is_from_previous
 from fhnjax.model.part import Part, number, require_function
 from fhnjax.model.past import Past, Present
 from fhnjax.model.user_functions import per_element
+from fhnjax.model.wiring import Slots, Wiring
 
 
 class AbstractCoupling(Part):
@@ -35,6 +39,19 @@ class AbstractCoupling(Part):
     def check(self) -> None:
         if self.delay is not None and self.speed is not None:
             raise InputError("coupling.delay and coupling.speed are both given. Keep one of them.")
+
+    def check_network(self, network: Network) -> None:
+        if self.speed is not None and network.lengths is None:
+            raise InputError(
+                "coupling.speed needs edge lengths. Give network.lengths, or use coupling.delay."
+            )
+
+    def instant_edges(self, network: Network) -> Bool[np.ndarray, " edge"]:
+        """The edges whose source is heard at once, whatever the numbers."""
+        return np.zeros(network.edges, bool) if self.speed is None else np.asarray(network.lengths) == 0
+
+    def size(self) -> Value:
+        return jnp.abs(self.strength)
 
     def recall(self, links: Links, past: Past) -> dict[str, Series]:
         recalled = {}
@@ -150,6 +167,55 @@ class Synaptic(AbstractCoupling):
         return 1 + self.slope / 4 * (jnp.abs(self.reversal - self.threshold) + 1)
 
 
+class Lag(AbstractCoupling):  # type: ignore[misc]
+    """On a chain or ring, pulls each neuron toward lagging τ = `delay` behind the one before it.
+
+    Neuron i gets strength · W[i, i-1] (u_{i-1}(t - τ_{i-1}) - u_i) from the previous neuron, and
+    next_strength · W[i, i+1] (u_{i+1} - u_i(t - τ_i)) from the next (Ibrahim et al. 2021). All three are
+    per-neuron values, and `next_strength` defaults to `strength`.
+    """
+
+    strength: Value = number(1.0)
+    delay: Value = number(None, bound="non-negative")
+    next_strength: Value = number(None)
+
+    @property
+    def speed(self) -> None:  # type: ignore[override, misc]
+        return None
+
+    def check_network(self, network: Network) -> None:
+        ends = (network.targets, network.sources, network.n)
+        if (others := np.flatnonzero(~is_from_previous(*ends) & ~is_from_next(*ends))).size:
+            raise InputError(
+                f"The lag coupling joins neighbours, but neuron {network.sources[others[0]]} acts on neuron "
+                f"{network.targets[others[0]]}. Give a chain or a ring."
+            )
+
+    def instant_edges(self, network: Network) -> Bool[np.ndarray, " edge"]:
+        return is_from_next(network.targets, network.sources, network.n)
+
+    def edge_delays(self, wiring: Wiring) -> tuple[Slots | None, Slots | None]:
+        """The delay and the self-delay of one table of edges."""
+        if self.delay is None:
+            return None, None
+        first = wiring.targets if wiring.instant else wiring.sources
+        lag = self.delay[None, None] if self.delay.ndim == 1 else self.delay[first]
+        return (None, lag) if wiring.instant else (lag, None)
+
+    def drive(self, links: Links, state: State, recalled: State) -> State:
+        from_next = links.wiring.instant and self.next_strength is not None
+        strength = self.next_strength if from_next else self.strength
+        return {"u": strength * self._difference(links, state, recalled, "u")}
+
+    def size(self) -> Value:
+        return jnp.maximum(
+            jnp.abs(self.strength), 0 if self.next_strength is None else abs(self.next_strength)
+        )
+
+    def steepness(self) -> Value:
+        return 2.0
+
+
 class CustomCoupling(AbstractCoupling):
     """strength · Σ_j W[i, j] function(u_j(t - delay[i, j]), u_i(t - self_delay[i, j]), **parameters).
 
@@ -207,4 +273,5 @@ COUPLINGS: dict[str, type[AbstractCoupling]] = {
     "additive": Additive,
     "rotational": Rotational,
     "synaptic": Synaptic,
+    "lag": Lag,
 }

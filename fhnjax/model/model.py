@@ -8,12 +8,15 @@ import equinox as eqx
 
 from fhnjax.errors import InputError, unknown
 from fhnjax.model import generators, paths
+from fhnjax.model.control.base import AbstractControl
+from fhnjax.model.control.custom import CustomControl
 from fhnjax.model.coupling import AbstractCoupling, CustomCoupling, Diffusive
 from fhnjax.model.initial import History, Initial
 from fhnjax.model.network import Network
 from fhnjax.model.neurons import AbstractNeuron, CustomNeuron
 from fhnjax.model.noise import Noise
 from fhnjax.model.part import Part, brief
+from fhnjax.model.response import PREFIX, Response
 from fhnjax.model.stimuli import AbstractStimulus, CustomStimulus
 
 
@@ -22,7 +25,7 @@ class Model(eqx.Module):
 
     `network` may also be a matrix, a SciPy sparse matrix or a NetworkX graph; without one there is a
     single neuron. The default coupling is diffusive, with strength 1. A plain function given as the
-    neuron, the coupling or a stimulus is wrapped in the matching `Custom...` class.
+    neuron, the coupling, a stimulus or the control is wrapped in the matching `Custom...` class.
     """
 
     neuron: AbstractNeuron
@@ -32,6 +35,8 @@ class Model(eqx.Module):
     noise: Noise | None
     initial: Initial
     history: History | None
+    control: AbstractControl | None
+    response: Response | None
 
     def __init__(
         self,
@@ -43,6 +48,8 @@ class Model(eqx.Module):
         noise: Noise | None = None,
         initial: Initial | None = None,
         history: History | None = None,
+        control: AbstractControl | Callable[..., Any] | None = None,
+        response: Response | None = None,
     ) -> None:
         self.neuron = _part("neuron", neuron, AbstractNeuron, "fhnjax.Classic()", CustomNeuron)
         self.network = _network(network)
@@ -57,6 +64,13 @@ class Model(eqx.Module):
             "initial", Initial() if initial is None else initial, Initial, "fhnjax.Initial(u=1)"
         )
         self.history = None if history is None else _part("history", history, History, "fhnjax.History(u=1)")
+        example = "fhnjax.control.Linear(1)"
+        self.control = (
+            None if control is None else _part("control", control, AbstractControl, example, CustomControl)
+        )
+        self.response = (
+            None if response is None else _part("response", response, Response, "fhnjax.Response()")
+        )
 
     def __check_init__(self) -> None:
         n, names = self.network.n, self.neuron.state_names
@@ -74,10 +88,28 @@ class Model(eqx.Module):
                     raise unknown(f"key in {given.section}", name, names)  # type: ignore[union-attr]
         if self.noise is not None and self.noise.on not in names:
             raise unknown("noise.on", self.noise.on, names)
-        if self.coupling.speed is not None and self.network.lengths is None:
-            raise InputError(
-                "coupling.speed needs edge lengths. Give network.lengths, or use coupling.delay."
-            )
+        self.coupling.check_network(self.network)
+        if self.response is not None:
+            self._check_response(self.response)
+        if self.control is not None:
+            self.control.check_model(self)
+
+    def _check_response(self, response: Response) -> None:
+        for name in response.named():
+            if name not in self.neuron.state_names:
+                keys = (*self.neuron.state_names, "delay", "self_delay", "shares_noise")
+                raise unknown("key in response", name, keys)
+        per_edge = [name for name, _, rule in self.coupling.numbers() if rule.per == "edge"]
+        for name in ("delay", "self_delay"):
+            if response.get(name) is not None and name not in per_edge:
+                raise InputError(f"response.{name} is given, but this coupling has no such delay. Remove it.")
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The names of everything that is solved for, each with one value per neuron."""
+        names = self.neuron.state_names
+        copy = () if self.response is None else tuple(PREFIX + name for name in names)
+        return (*names, *copy, *(() if self.control is None else self.control.variables(names)))
 
     def sections(self) -> dict[str, Any]:
         """The keyword arguments that build this model again."""

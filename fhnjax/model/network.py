@@ -26,6 +26,12 @@ class Recipe:
     kind: str
     options: tuple[tuple[str, Any], ...]
     build: Callable[..., "Network"] = dataclasses.field(compare=False)
+    # Of the weights that `build` gave, to tell whether they have been changed since.
+    digest: bytes = dataclasses.field(compare=False)
+
+
+def weights_digest(weights: Float[Any, " edge"]) -> bytes:
+    return hashlib.sha256(np.asarray(weights, np.float64).tobytes()).digest()
 
 
 class Topology:
@@ -41,6 +47,8 @@ class Topology:
         self.n = n
         self.targets, self.sources = targets.astype(np.int32), sources.astype(np.int32)
         self.targets.flags.writeable = self.sources.flags.writeable = False
+        if labels is not None and not isinstance(labels, Sequence | np.ndarray):
+            raise InputError(f"network.labels is {labels!r}. Give a list of names.")
         self.labels = None if labels is None else tuple(map(str, labels))
         if self.labels is not None and len(self.labels) != n:
             raise InputError(f"network.labels holds {len(self.labels)} names for {n} neurons. Give {n}.")
@@ -111,6 +119,13 @@ class Network(Part):
         """Whether each seed gets a graph of its own."""
         return self.recipe is not None and ("seed", None) in self.recipe.options
 
+    @property
+    def is_as_generated(self) -> bool:
+        """Whether its recipe gives this very network, with the same weights and no lengths."""
+        if self.recipe is None or self.lengths is not None or is_traced(self.weights):
+            return False
+        return weights_digest(self.weights) == self.recipe.digest
+
     def _row_sums(self, values: Value) -> Value:
         shape = (self.n, *values.shape[1:])
         if is_traced(values):
@@ -129,11 +144,11 @@ class Network(Part):
         totals, sizes = self._row_sums(weights), self._row_sums(abs(weights))
         if (
             not is_traced(weights)
-            and (cancelled := np.argwhere((abs(totals) <= 1e-12 * sizes) & (sizes > 0))).size
+            and (cancelled := np.argwhere((totals <= 1e-12 * sizes) & (sizes > 0))).size
         ):
             raise InputError(
-                f'network.normalize is "rows", but the weights onto neuron {cancelled[0, 0]} sum to zero. '
-                'Use "max" or "none".'
+                f'network.normalize is "rows", but the weights onto neuron {cancelled[0, 0]} sum to zero '
+                'or less, and dividing by that would change their signs. Use "max" or "none".'
             )
         return weights / (totals + (sizes == 0))[self.targets]
 
@@ -160,7 +175,7 @@ class Network(Part):
     def regenerated(self, **changes: Any) -> "Network":
         """This generated network with some of its generator's options changed."""
         assert self.recipe is not None
-        if self.lengths is not None or is_traced(self.weights) or np.any(self.weights != 1):
+        if not self.is_as_generated:
             raise InputError(
                 f"A {self.recipe.kind} network with its own weights or lengths cannot be generated again "
                 f"for another {', '.join(changes)}. Give the weights as a matrix."
@@ -176,6 +191,15 @@ class Network(Part):
         extras = ", with lengths" * (self.lengths is not None)
         extras += f", normalize={self.normalize!r}" * (self.normalize != "none")
         return f"Network({kind}{self.n} neurons, {self.edges} edges{extras})"
+
+
+def is_from_previous(targets: Any, sources: Any, n: int) -> Any:
+    """Whether each edge runs from neuron i - 1 to i. A ring takes three neurons to close."""
+    return (sources == targets - 1) | ((n > 2) & (targets == 0) & (sources == n - 1))
+
+
+def is_from_next(targets: Any, sources: Any, n: int) -> Any:
+    return is_from_previous(sources, targets, n)
 
 
 def require_size(n: float, edges: float) -> None:

@@ -27,3 +27,16 @@ class Present:
     ) -> Series:
         assert delay is None
         return take_rows(self.state[name], neurons)[:, None]
+
+
+@dataclasses.dataclass
+class Prefixed:
+    """The past of one copy of the network."""
+
+    past: Past
+    prefix: str
+
+    def read(
+        self, name: str, neurons: Int[Array, " row"], delay: Float[Array, "#row #lane"] | None
+    ) -> Series:
+        return self.past.read(self.prefix + name, neurons, delay)

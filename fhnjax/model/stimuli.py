@@ -174,7 +174,7 @@ class CustomStimulus(AbstractStimulus):
     def pace(self) -> Value:
         """The steepest slope over half the range, among a few probes: a wave's angular frequency."""
 
-        def probe(seen: tuple[Field, ...], t: Lanes) -> tuple[tuple[Field, ...], None]:
+        def probe(seen: Any, t: Lanes) -> tuple[Any, None]:
             value, slope = jax.jvp(self.at, (t,), (jnp.ones_like(t),))
             return (jnp.fmin(seen[0], value), jnp.fmax(seen[1], value), jnp.fmax(seen[2], abs(slope))), None
 

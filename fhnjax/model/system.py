@@ -1,107 +1,124 @@
 """A batch with its random values drawn: the one vector field that every solver and gradient uses."""
 
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Int
+from jaxtyping import Array
 
 from fhnjax.errors import InputError
-from fhnjax.model import draws
 from fhnjax.model.arrays import Field, Lanes, Series, State, Value, over_rows, safe_root
 from fhnjax.model.batch import Batch
-from fhnjax.model.distributions import AbstractDistribution, Uniform
+from fhnjax.model.control.base import Moment, Read
+from fhnjax.model.coupling import Lag
+from fhnjax.model.distributions import Uniform
+from fhnjax.model.drawing import Drawing
 from fhnjax.model.links import Links
-from fhnjax.model.part import Bound, Part, PartT, Rule
-from fhnjax.model.past import Past
+from fhnjax.model.part import Part, Rule
+from fhnjax.model.past import Past, Prefixed, Present
+from fhnjax.model.response import PREFIX
+from fhnjax.model.stimuli import first_after
 from fhnjax.model.user_functions import per_lane
-from fhnjax.model.wiring import Slots, Wiring, in_dtype
+from fhnjax.model.wiring import Wiring, in_dtype
 
-Recalled = list[dict[str, Any]]
+
+class Recalled(NamedTuple):
+    """Everything that the rates need of the past."""
+
+    coupling: dict[str, list[dict[str, Any]]]  # for each copy of the network, and each table of its edges
+    control: dict[str, Any]
 
 
 class System:
     """Built inside a traced function, once, before the time loop.
 
     The state has `dtype`. Times and delays keep the widest float there is, since float32 cannot tell
-    steps apart late in a long run.
+    steps apart late in a long run. A copy of the network is known by the prefix of its variables.
     """
 
     def __init__(self, batch: Batch, dtype: Any) -> None:
         parts = batch.parts
         self.n, self.seeds, self.dtype = batch.n, jnp.asarray(batch.seeds), dtype
-        self.shape = (batch.n, batch.lanes)
-        # The smallest of each value that has a sign to keep. A drawn or traced one is still unchecked.
-        self.lowest: dict[tuple[str, str], Lanes] = {}
+        self.shape, self._delayed = (batch.n, batch.lanes), batch.delayed
+        self._drawing = drawing = Drawing(self.n, self.seeds)
+        self.bounded, self.lowest = drawing.bounded, drawing.lowest
 
         self.variables = parts["neuron"].state_names
-        self.dynamics = self._drawn("neuron", parts["neuron"], dtype).dynamics()
+        self.dynamics = drawing.part("neuron", parts["neuron"], dtype).dynamics()
         self.landmarks = self.dynamics.landmarks()
-        self.coupling = self._drawn("coupling", parts["coupling"], dtype)
-        self.links = [self._links(parts["coupling"], wiring) for wiring in in_dtype(batch.wirings, dtype)]
-        self.stimuli = [self._drawn(f"stimulus.{i}", each, float) for i, each in enumerate(parts["stimulus"])]
-        self.noise = parts["noise"] and self._drawn("noise", parts["noise"], float)
-        self.history = parts["history"] and self._drawn("history", parts["history"], dtype)
-        self.start = self._start(self._drawn("initial", parts["initial"], dtype))
+        self.coupling = drawing.part("coupling", parts["coupling"], dtype)
+        self.stimuli = [
+            drawing.part(f"stimulus.{i}", each, float) for i, each in enumerate(parts["stimulus"])
+        ]
+        self.noise = parts["noise"] and drawing.part("noise", parts["noise"], float)
+        self.history = parts["history"] and drawing.part("history", parts["history"], dtype)
+        self.response = parts["response"] and drawing.part("response", parts["response"], dtype)
+        self.control = parts["control"] and drawing.part("control", parts["control"], dtype)
 
-    def _draw(self, path: str, value: Value, rule: Rule, first: Int[Array, "..."], second: Any = 0) -> Value:
-        words = draws.threefry(self.seeds, draws.stream(path), first[..., None], second)
-        return self.bounded(f"A value drawn for {path}", value.draw(words), rule.bound)
+        wirings = in_dtype(batch.wirings, dtype)
+        self.controlled = "" if self.response is None else PREFIX
+        self.copies = {prefix: [self._links(prefix, w) for w in wirings] for prefix in ("", self.controlled)}
+        self.links = self.copies[""]
+        self.start = self._start(parts["initial"])
+        self.reads: dict[str, Read] = {}
+        if self.control is not None:
+            own = self.control.begin(self)
+            self.start |= {name: jnp.broadcast_to(x, self.shape).astype(dtype) for name, x in own.items()}
+            self.prepared = self.control.prepare(self)
+            self.reads = {key: self._checked(read) for key, read in self.control.reads(self).items()}
 
-    def bounded(self, what: str, value: Value, bound: Bound) -> Value:
-        if bound is not None:
-            lowest = self.lowest.get((what, bound), jnp.inf)
-            self.lowest[what, bound] = jnp.minimum(lowest, over_rows(jnp.min, value))
-        return value
-
-    def _drawn(self, place: str, part: PartT, dtype: Any) -> PartT:
-        def resolve(name: str, value: Value, rule: Rule) -> Value:
-            if rule.per == "edge":
-                return value
-            if isinstance(value, AbstractDistribution):
-                value = self._draw(f"{place}.{name}", value, rule, jnp.arange(self.n))
-            else:
-                self.bounded(f"{place}.{name}", value, rule.bound)
-            return jnp.asarray(value, dtype)
-
-        return part.map_numbers(resolve)
-
-    def _links(self, coupling: Part, wiring: Wiring) -> Links:
-        def per_slot(name: str) -> Slots | None:
-            value = getattr(coupling, name, None)
-            if value is None:
-                return None
-            if isinstance(value, AbstractDistribution):
-                rule = Rule("edge", "non-negative")
-                return self._draw(f"coupling.{name}", value, rule, wiring.targets, wiring.sources[..., None])
-            value = jnp.asarray(value, float)
-            return value[None, None] if value.ndim == 1 else value[wiring.targets, wiring.sources]
-
-        speed = coupling.get("speed")
-        delay = per_slot("delay") if speed is None else None if wiring.instant else wiring.lengths / speed
-        return Links(wiring, delay, per_slot("self_delay"))
+    def _links(self, prefix: str, wiring: Wiring) -> Links:
+        if not self._delayed:
+            return Links(wiring, None, None)
+        coupling = self.coupling
+        if isinstance(coupling, Lag):
+            return Links(wiring, *coupling.edge_delays(wiring))
+        delays = {
+            name: self._drawing.per_slot(f"coupling.{name}", getattr(coupling, name, None), wiring)
+            for name in ("delay", "self_delay")
+        }
+        if coupling.speed is not None and not wiring.instant:
+            assert wiring.lengths is not None
+            delays["delay"] = wiring.lengths / coupling.speed
+        for name in delays:
+            if prefix and (own := self.response.get(name)) is not None:
+                delays[name] = self._drawing.per_slot(f"response.{name}", own, wiring)
+        return Links(wiring, **delays)
 
     def _start(self, initial: Part) -> State:
         start = {}
-        for name in self.variables:
-            value = initial.named().get(name)
-            if value is None:
-                value = self.before_start(name, jnp.zeros(()))
-            if value is None and name == "u":
-                spread = self._draw("initial.u", Uniform(-2, 2), Rule(), jnp.arange(self.n))
-                value = self.landmarks.u + self.landmarks.knee * spread
-            start[name] = jnp.broadcast_to(
-                jnp.asarray(0.0 if value is None else value, self.dtype), self.shape
-            )
+        for prefix in self.copies:
+            for name in self.variables:
+                path = f"{'response' if prefix else 'initial'}.{name}"
+                value = self.response.named().get(name) if prefix else None
+                if value is None and name in initial.named():
+                    value = self._drawing.per_neuron(path, initial.get(name), Rule(), self.dtype)
+                if value is None:
+                    value = self.before_start(name, jnp.zeros(()))
+                if value is None and name == "u":
+                    spread = self._drawing.per_neuron(path, Uniform(-2, 2), Rule(), float)
+                    value = self.landmarks.u + self.landmarks.knee * spread
+                value = jnp.asarray(0.0 if value is None else value, self.dtype)
+                start[prefix + name] = jnp.broadcast_to(value, self.shape)
         return start
 
-    def before_start(self, name: str, t: Array) -> Field | None:
-        """The history that the user gave for a variable, at t ≤ 0."""
-        given = self.history.settings().get(name) if self.history else None
-        return self._per_neuron(per_lane(given, t), f"history.{name}") if callable(given) else given
+    def _checked(self, read: Read) -> Read:
+        neurons = jnp.arange(self.n, dtype=jnp.int32) if read.neurons is None else jnp.asarray(read.neurons)
+        if read.delay is None or not self._delayed:
+            return Read(read.variable, None, neurons)
+        delay = self.bounded("A delay of the control", jnp.atleast_2d(read.delay), "non-negative")
+        return Read(read.variable, delay, neurons)
 
-    def _per_neuron(self, value: Field, path: str) -> Field:
+    def before_start(self, name: str, t: Array) -> Field | None:
+        """The history of a variable at t ≤ 0, where that is not its initial value."""
+        if name == "input":
+            return self.dynamics.current
+        given = self.history.settings().get(name) if self.history else None
+        return self.per_neuron(per_lane(given, t), f"history.{name}") if callable(given) else given
+
+    def per_neuron(self, value: Field, path: str) -> Field:
         if value.shape[:-1] not in ((), (1,), (self.n,)):
             raise InputError(
                 f"{path} returned shape {value.shape[:-1]}. "
@@ -109,43 +126,113 @@ class System:
             )
         return value.astype(self.dtype)
 
+    def network_delays(self, purpose: str) -> tuple[Field | None, ...]:
+        """The one delay of the drive's edges, and that of the response's."""
+        found = []
+        for tables in self.copies.values():
+            delays = [links.delay for links in tables if links.delay is not None]
+            if any(delay.shape[:2] != (1, 1) for delay in delays) or (
+                delays and self.coupling.speed is not None
+            ):
+                raise InputError(f"{purpose} needs one delay for each network. Give each as a plain number.")
+            found.append(delays[0][0] if delays else None)
+        return tuple(found)
+
+    def _coupling_delays(self, prefix: str) -> list[Array]:
+        return [x for links in self.copies[prefix] for x in (links.delay, links.self_delay) if x is not None]
+
     @property
-    def delays(self) -> list[Slots]:
-        return [x for links in self.links for x in (links.delay, links.self_delay) if x is not None]
+    def delays(self) -> list[Array]:
+        found = [delay for prefix in self.copies for delay in self._coupling_delays(prefix)]
+        return found + [read.delay for read in self.reads.values() if read.delay is not None]
 
     @property
     def remembered(self) -> tuple[str, ...]:
         """The variables whose past is read."""
-        return self.coupling.variables if self.delays else ()
+        delayed = [prefix for prefix in self.copies if self._coupling_delays(prefix)]
+        names = [prefix + name for prefix in delayed for name in self.coupling.variables]
+        names += [read.variable for read in self.reads.values() if read.delay is not None]
+        return tuple(dict.fromkeys(names))
 
-    def recall(self, past: Past) -> list[dict[str, Series]]:
-        """Everything that the rates need of the past."""
-        return [self.coupling.recall(links, past) for links in self.links]
+    @property
+    def past_may_jump(self) -> bool:
+        return self.history is not None or "input" in self.remembered
+
+    def recall(self, past: Past) -> Recalled:
+        coupling = {
+            prefix: [self.coupling.recall(links, Prefixed(past, prefix)) for links in tables]
+            for prefix, tables in self.copies.items()
+        }
+        return Recalled(coupling, self._answers(past, delayed=True))
+
+    def _answers(self, past: Past, *, delayed: bool) -> dict[str, Series]:
+        reads = {key: read for key, read in self.reads.items() if (read.delay is not None) == delayed}
+        return {key: past.read(x.variable, jnp.asarray(x.neurons), x.delay) for key, x in reads.items()}
+
+    def _stimulus(self, t: Lanes) -> Value:
+        if not self.stimuli:
+            return 0.0
+        total = sum(self.per_neuron(each.at(t), "stimulus.function") for each in self.stimuli)
+        # The barrier keeps a cosine from being worked out again for every neuron.
+        return lax.optimization_barrier(total)
+
+    def _drives(
+        self, t: Lanes, state: State, recalled: Recalled
+    ) -> tuple[dict[str, State], Moment | None, Value]:
+        """What drives each copy of the network, what the controller knows, and its signal."""
+        t = jnp.atleast_1d(t)
+        stimulus, drives = self._stimulus(t), {}
+        for prefix, tables in self.copies.items():
+            own, total = self._copy(state, prefix), {"u": stimulus}
+            for links, past in zip(tables, recalled.coupling[prefix], strict=True):
+                total |= {
+                    name: total.get(name, 0.0) + x
+                    for name, x in self.coupling.drive(links, own, past).items()
+                }
+            drives[prefix] = total
+        if self.control is None:
+            return drives, None, 0.0
+        present = {key: x[:, 0] for key, x in self._answers(Present(state), delayed=False).items()}
+        free_input = self.dynamics.current + drives[self.controlled]["u"]
+        now = Moment(t, state, recalled.control | present, stimulus, free_input)
+        signal = self.control.switched(t, self.control.signal(self, now)).astype(self.dtype)
+        drives[self.controlled]["u"] = drives[self.controlled]["u"] + signal
+        return drives, now, signal
+
+    def _copy(self, state: State, prefix: str) -> State:
+        return {name: state[prefix + name] for name in self.variables}
 
     def rates(self, t: Lanes, state: State, recalled: Recalled) -> State:
         """The time derivative of the state, without noise. `recalled` is `recall`'s answer for time t."""
-        drives = [
-            self.coupling.drive(links, state, past) for links, past in zip(self.links, recalled, strict=True)
-        ]
-        if self.stimuli:
-            total = sum(
-                self._per_neuron(each.at(jnp.atleast_1d(t)), "stimulus.function") for each in self.stimuli
-            )
-            # The barrier keeps a cosine from being worked out again for every neuron.
-            drives.append({"u": lax.optimization_barrier(total)})
-        rates = self.dynamics.rates(state, sum(drive["u"] for drive in drives))
-        for drive in drives:
-            rates |= {name: rates[name] + drive[name] for name in drive if name != "u"}
+        drives, now, _ = self._drives(t, state, recalled)
+        rates = {} if now is None else self.control.rates(self, now)
+        for prefix, drive in drives.items():
+            for name, rate in self.dynamics.rates(self._copy(state, prefix), drive["u"]).items():
+                rates[prefix + name] = rate + drive[name] if name in drive and name != "u" else rate
         return rates
+
+    def total_input(self, t: Lanes, state: State, recalled: Recalled) -> Field:
+        """The input without noise."""
+        return jnp.broadcast_to(
+            self.dynamics.current + self._drives(t, state, recalled)[0][""]["u"], self.shape
+        )
+
+    def control_signal(self, t: Lanes, state: State, past: Past) -> Field:
+        recalled = jax.tree.map(lambda x: x[:, 0], self.recall(past))
+        return jnp.broadcast_to(self._drives(t, state, recalled)[2], self.shape)
 
     def noise_gain(self) -> State:
         """The factor on a unit Wiener increment in each variable that noise reaches."""
         scale = safe_root(2 * self.noise.intensity).astype(self.dtype)
-        if self.noise.on != "u":
-            return {self.noise.on: scale}
-        return {name: scale * gain for name, gain in self.dynamics.input_gain(self.start).items()}
+        gains: State = {self.noise.on: jnp.ones((), self.dtype)}
+        if self.noise.on == "u":
+            gains = self.dynamics.input_gain(self.start)
+        return {prefix + name: scale * gain for prefix in self.copies for name, gain in gains.items()}
 
     def next_break(self, t: Lanes) -> Lanes | None:
         """The first time after `t` at which an input jumps or kinks; None if none ever does."""
-        times = [time for each in self.stimuli if (time := each.next_break(jnp.atleast_1d(t))) is not None]
+        t = jnp.atleast_1d(t)
+        times = [time for each in self.stimuli if (time := each.next_break(t)) is not None]
+        if self.control is not None:
+            times.append(first_after(t, self.control.start))
         return functools.reduce(jnp.minimum, (over_rows(jnp.min, x) for x in times)) if times else None

@@ -30,7 +30,7 @@ Pick = Callable[[Any], Any]
 
 
 class Wiring(eqx.Module):
-    """`instant` marks edges of length zero, which have no delay at any conduction speed."""
+    """`instant` marks edges whose source is never delayed, such as those of length zero."""
 
     sources: Int[Array, "slot row"]
     targets: Int[Array, "slot row"]
@@ -82,10 +82,6 @@ def _pick(slot: Any, array: Any) -> Any:
 
 def take_rows(array: Float[Array, "neuron ..."], rows: Int[Array, "..."]) -> Float[Array, "..."]:
     return array.at[rows].get(mode="promise_in_bounds", wrap_negative_indices=False)
-
-
-def instant_edges(network: Network, uses_lengths: bool) -> Bool[np.ndarray, " edge"]:
-    return np.asarray(network.lengths) == 0 if uses_lengths else np.zeros(network.edges, bool)
 
 
 def wire(

@@ -12,7 +12,15 @@ from fhnjax.plot.style import plain
 
 Scale = Literal["auto", "linear", "log"]
 
-_ERRORS = ("sync_error", "lag_error", "precision_u", "precision_v")
+_ERRORS = (
+    "sync_error",
+    "lag_error",
+    "precision_u",
+    "precision_v",
+    "response_error",
+    "response_lag_error",
+    "response_precision",
+)
 _NEVER_LOG = ("order_parameter", "amplitude", "rate", "isi_cv", "sync_time")
 # Differences between potentials of order 1 that are smaller than this are rounding.
 _ROUNDING = {"float64": 1e-12, "float32": 1e-6}

@@ -12,7 +12,7 @@ from jaxtyping import Array, Bool, Int
 from fhnjax.model.arrays import State
 from fhnjax.model.past import Present
 from fhnjax.model.system import System
-from fhnjax.solve.observer import AbstractObserver, Interval, Scalar, Trajectory, Watch
+from fhnjax.solve.observer import AbstractObserver, Interval, Scalar, Trajectory, Watch, observed
 from fhnjax.solve.plan import Clock, Scheme
 
 _CHECKPOINTS = 256
@@ -27,7 +27,10 @@ def solve_adaptive(
     watch = Watch(observers if samples is None else [], system, clock)
     saved = {"last": diffrax.SubSaveAt(t1=True)}
     if samples is not None:
-        saved["samples"] = diffrax.SubSaveAt(ts=jnp.arange(samples) * clock.save_every)
+        saved["samples"] = diffrax.SubSaveAt(
+            ts=jnp.arange(samples) * clock.save_every,
+            fn=lambda t, y, args: observed(system, t, y, Present(y)),
+        )
 
     def field(t: Any, state: State, args: None) -> State:
         # An input that switches at the very end has no part in the run.

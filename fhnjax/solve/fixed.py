@@ -21,7 +21,7 @@ from fhnjax.solve.history import Buffers, Lookup, Ring, ShortLookup
 from fhnjax.solve.noise_path import NoisePath
 from fhnjax.solve.observer import AbstractObserver, Interval, Watch
 from fhnjax.solve.plan import Clock, Scheme
-from fhnjax.solve.step import Stepper
+from fhnjax.solve.step import Recall, Stepper
 
 Index = Int[Array, ""]
 
@@ -87,7 +87,7 @@ class FixedDriver:
         if system.delays and not scheme.short and scheme.method.unrolled is not None:
             self.nodes = {*scheme.method.unrolled.nodes, *([1.0] if self.ring.terms == 4 else [])}
         # A step's end is the next one's start, so one read serves both, unless the past jumps.
-        self.shares_ends = 1.0 in self.nodes and system.history is None
+        self.shares_ends = 1.0 in self.nodes and not system.past_may_jump
 
     def past(self, buffers: Buffers, start: Index, offset: Any, state: State) -> Past:
         """The past at `offset` steps into the block that begins with step `start`."""
@@ -133,7 +133,7 @@ class FixedDriver:
                 after, converged = stepper.in_pieces(start + j, progress.state, recall, kick)
             else:
                 after, converged = stepper.whole(start + j, progress.state, recall_node, kick)
-            return self._record(progress, start, j, after, converged, recall_node)
+            return self._record(progress, start, j, after, converged, recall_node, recall)
 
         def steps(in_pieces: bool) -> Callable[[Progress], Progress]:
             return functools.partial(self._steps, functools.partial(take_step, in_pieces), start, past)
@@ -162,7 +162,8 @@ class FixedDriver:
         j: Index,
         after: State,
         converged: Array,
-        recall: Callable[..., Recalled],
+        recall_node: Recall,
+        recall: Recall,
     ) -> Progress:
         """Show step `j` of the block to the observers and the history."""
         before, step, stepper = progress.state, start + j, self.stepper
@@ -170,9 +171,22 @@ class FixedDriver:
         @functools.cache
         def slopes() -> list[State]:
             ends = ((0.0, before), (1.0, after))
-            return [stepper.change(step, stepper.inside(step, s), y, recall(s, y)) for s, y in ends]
+            return [stepper.change(step, stepper.inside(step, s), y, recall_node(s, y)) for s, y in ends]
+
+        def total_input(fraction: Array, state: State) -> Array:
+            return self.system.total_input((step + fraction) * self.clock.dt, state, recall(fraction, state))
+
+        def input_terms() -> tuple[Array, ...]:
+            fractions = [stepper.inside(step, s) for s in (0.0, 1.0)]
+            (first, rise), (last, fall) = (
+                jax.jvp(total_input, (s, y), (jnp.ones_like(s), slope))
+                for s, y, slope in zip(fractions, (before, after), slopes(), strict=True)
+            )
+            return self.ring.describe(first, last, lambda: (rise, fall))
 
         def terms(name: str) -> tuple[Array, ...]:
+            if name == "input":
+                return input_terms()
             return self.ring.describe(
                 before[name], after[name], lambda: (slopes()[0][name], slopes()[1][name])
             )

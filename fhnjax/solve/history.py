@@ -29,7 +29,7 @@ class Ring:
         """With `separate_lanes` each lane may read at its own time, and has rows of its own."""
         self.system, self.clock, self.block = system, clock, scheme.block
         self.slots = scheme.capacity + scheme.block
-        self.terms = terms_per_step(scheme, system.history is not None)
+        self.terms = terms_per_step(scheme, system.past_may_jump)
         self.separate_lanes = separate_lanes and system.shape[1] > 1
 
     def describe(self, before: Any, after: Any, slopes: Callable[[], tuple[Any, Any]]) -> tuple[Any, ...]:

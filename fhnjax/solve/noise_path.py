@@ -4,13 +4,14 @@ import math
 from typing import Any, NamedTuple
 
 import diffrax
-import jax
+import equinox as eqx
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
 from fhnjax.model import draws
 from fhnjax.model.arrays import Field, State, safe_root
+from fhnjax.model.response import PREFIX
 from fhnjax.model.system import System
 from fhnjax.solve.plan import Clock, Scheme
 
@@ -24,10 +25,24 @@ class Kicks(NamedTuple):
     area: Any
 
 
+def response_row(system: System) -> int:
+    """The first row of the noise that is the response's own, or 0 if it has none."""
+    if system.noise is None or system.response is None or system.response.shares_noise:
+        return 0
+    return 1 if system.noise.common else system.n
+
+
+def share_of(noise: Field, name: str, response_row: int) -> Field:
+    """The rows of `noise` that reach the variable `name`."""
+    if not response_row:
+        return noise
+    return noise[response_row:] if name.startswith(PREFIX) else noise[:response_row]
+
+
 class NoisePath:
     def __init__(self, system: System, scheme: Scheme, clock: Clock) -> None:
         self.seeds, self.dtype, self.clock, self.refined = system.seeds, system.dtype, clock, scheme.refined
-        self.rows = 1 if system.noise.common else system.n
+        self.rows = (1 if system.noise.common else system.n) + response_row(system)
         self.correlation_time = system.noise.correlation_time
         self.with_area = scheme.method.noise == "levy"
 
@@ -119,6 +134,7 @@ class AdditiveNoise(diffrax.AbstractTerm):
 
     gains: State
     kicks: Kicks
+    response_row: int = eqx.field(static=True)
 
     def vf(self, t: Any, y: State, args: Any) -> State:
         return {name: jnp.zeros(x.shape, x.dtype) + self.gains.get(name, 0.0) for name, x in y.items()}
@@ -127,4 +143,4 @@ class AdditiveNoise(diffrax.AbstractTerm):
         return diffrax.SpaceTimeLevyArea(dt=t1 - t0, W=self.kicks.increment, H=self.kicks.area)
 
     def prod(self, vf: State, control: Any) -> State:
-        return jax.tree.map(lambda gain: gain * control, vf)
+        return {name: gain * share_of(control, name, self.response_row) for name, gain in vf.items()}

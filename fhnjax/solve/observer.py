@@ -11,6 +11,7 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from fhnjax.model.arrays import State
+from fhnjax.model.model import Model
 from fhnjax.model.past import Past
 from fhnjax.model.system import System
 from fhnjax.solve.plan import Clock
@@ -36,6 +37,10 @@ class Interval(NamedTuple):
 
 class AbstractObserver(eqx.Module):
     """A tally is any pytree of arrays. Its shapes must not change."""
+
+    def for_model(self, model: Model) -> "AbstractObserver":
+        """This observer with whatever it must work out from the model's edges, outside compiled code."""
+        return self
 
     @abc.abstractmethod
     def begin(self, system: System) -> Any: ...
@@ -84,18 +89,23 @@ class Watch:
         return [observer.finish(tally, self.system, self.clock) for observer, tally in pairs]
 
 
+def observed(system: System, t: Scalar, state: State, past: Past) -> State:
+    """What a trajectory holds of one time."""
+    return state if system.control is None else state | {"control": system.control_signal(t, state, past)}
+
+
 class Trajectory(AbstractObserver):
-    """Keeps every variable at each of `samples` samples, over (time, neuron, lane)."""
+    """Keeps every variable and the control signal over (time, neuron, lane)."""
 
     samples: int = eqx.field(static=True)
 
     def begin(self, system: System) -> State:
-        return {
-            name: jnp.full((self.samples, *x.shape), jnp.nan, x.dtype) for name, x in system.start.items()
-        }
+        names = [*system.start, *["control"] * (system.control is not None)]
+        return {name: jnp.full((self.samples, *system.shape), jnp.nan, system.dtype) for name in names}
 
     def at_sample(self, tally: State, system: System, sample: Sample) -> State:
-        return jax.tree.map(lambda kept, x: kept.at[sample.number].set(x), tally, sample.state)
+        values = observed(system, sample.t, sample.state, sample.past)
+        return jax.tree.map(lambda kept, x: kept.at[sample.number].set(x), tally, values)
 
     def finish(self, tally: State, system: System, clock: Clock) -> State:
         return tally

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from fhnjax import limits
+from fhnjax.errors import InputError
 from fhnjax.model.model import Model
 from fhnjax.solve.choice import sample_range
 from fhnjax.solve.methods import METHODS, Method
@@ -85,6 +86,11 @@ def scheme_for(
     assert time.solver is not None
     noisy, n = model.noise is not None, model.network.n
     scheme = Scheme(time.solver, time.precision, adaptive=time.dt is None, refined=noisy and time.refine > 0)
+    if not ahead and model.control is not None and model.control.reads_input:
+        raise InputError(
+            "The chain law reads each neuron's past input, so no lag may be shorter than the step. "
+            "Lengthen the shortest delay, or lower time.dt."
+        )
     if scheme.adaptive:
         return scheme
     if ahead is None:
@@ -96,7 +102,13 @@ def scheme_for(
         unit = max(int(_BLOCKS[-1]), 1 << max(0, ring.bit_length() - 3))
         capacity = unit * math.ceil(ring / unit)
     coupling = model.coupling
-    delays = [value for _, value, rule in coupling.numbers() if rule.per == "edge" and value is not None]
+    parts = (coupling, model.response)
+    delays = [
+        x
+        for part in parts
+        for name in ("delay", "self_delay")
+        if (x := getattr(part, name, None)) is not None
+    ]
     per_edge = coupling.speed is not None or any(getattr(value, "ndim", None) != 0 for value in delays)
     splits = not per_edge or model.network.edges <= _MOST_SPLIT_DELAYS
     scheme = dataclasses.replace(
@@ -111,18 +123,21 @@ def scheme_for(
     return scheme
 
 
-def terms_per_step(scheme: Scheme, has_history: bool) -> int:
+def terms_per_step(scheme: Scheme, past_may_jump: bool) -> int:
     """1: the value at the step's end, joined by straight lines. 2 or 4: a line's or a cubic's coefficients.
 
-    A history given by the user may jump at t = 0, which one value per step cannot express.
+    One value per step cannot express a jump, as from a user's history to the initial state.
     """
-    return 4 if scheme.method.order > 2 else 2 if has_history else 1
+    return 4 if scheme.method.order > 2 else 2 if past_may_jump else 1
 
 
 def history_bytes(scheme: Scheme, model: Model) -> int:
-    series = (
-        model.network.n * len(model.coupling.variables) * terms_per_step(scheme, model.history is not None)
-    )
+    """With a controller this is an upper bound."""
+    variables = len(model.coupling.variables) * (1 if model.response is None else 2)
+    if model.control is not None:
+        variables = len(model.variables)
+    may_jump = model.history is not None or model.control is not None
+    series = model.network.n * variables * terms_per_step(scheme, may_jump)
     return series * scheme.capacity * np.dtype(scheme.precision).itemsize
 
 

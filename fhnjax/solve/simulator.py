@@ -16,7 +16,6 @@ from fhnjax.model.batch import Batch
 from fhnjax.model.model import Model
 from fhnjax.model.part import Rule, brief, convert, is_traced, whole
 from fhnjax.model.system import System
-from fhnjax.model.wiring import instant_edges
 from fhnjax.solve import kernel, plan
 from fhnjax.solve.choice import Traits, choose, traits
 from fhnjax.solve.observer import AbstractObserver, Trajectory
@@ -55,13 +54,13 @@ class Simulator:
                 "A pure function cannot draw a new graph for each seed. Give the network a seed."
             )
         self._topology, self._outline = model.network.topology, _outline(model)
-        self._instant = instant_edges(model.network, model.coupling.speed is not None)
+        self._instant = model.coupling.instant_edges(model.network)
         batch = Batch.of(model, 0)
         found = survey(batch)
         # A delay of 0 still counts, since it may be varied or differentiated.
         self._delayed = bool(np.isfinite(found.shortest_delay[0]))
         run = Traits(*traits(found)[0])._replace(delayed=self._delayed)
-        self.time, notes = choose(time, run, model.noise, batch.n * len(model.neuron.state_names))
+        self.time, notes = choose(time, run, model.noise, batch.n * len(model.variables))
         for note in notes:
             warnings.warn(note, FhnjaxWarning, stacklevel=3)
 
@@ -76,7 +75,7 @@ class Simulator:
         scheme = plan.scheme_for(self.time, model, ahead, ring, room_to_spare=False)
         steps = int(self._clock.last_sample * self._clock.stride)
         self._scheme = dataclasses.replace(scheme, reversible_steps=steps if reversible else None)
-        self._measures = measures
+        self._measures = measures and {name: each.for_model(model) for name, each in measures.items()}
         self._solve = eqx.filter_jit(self._solved)
 
     def __call__(self, model: Model, seed: Any = 0) -> Solution:

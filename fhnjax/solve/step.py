@@ -12,7 +12,7 @@ from jaxtyping import Array, Bool, Int
 
 from fhnjax.model.arrays import Lanes, State, over_rows
 from fhnjax.model.system import Recalled, System
-from fhnjax.solve.noise_path import AdditiveNoise, Kicks
+from fhnjax.solve.noise_path import AdditiveNoise, Kicks, response_row, share_of
 from fhnjax.solve.plan import Clock, Scheme
 
 # What the rates need of the past, at a fraction of the step and for the state there.
@@ -30,11 +30,14 @@ class Stepper:
         self.system, self.scheme, self.clock = system, scheme, clock
         self.solver = scheme.method.for_fixed_steps(scheme.precision)
         self.gains = {} if system.noise is None else system.noise_gain()
+        self.split = response_row(system)
         # The start of the run comes round again after each delay: as a kink, which only a method of
         # high order notices, or as a jump if the history does not meet the initial state.
         noticed = scheme.method.order > 2 or system.history is not None
         self.echoes = system.delays if scheme.splits_at_delays and noticed else []
-        self.may_jump = system.next_break(jnp.zeros(())) is not None or bool(system.delays and system.history)
+        self.may_jump = system.next_break(jnp.zeros(())) is not None or bool(
+            system.delays and system.past_may_jump
+        )
 
     def next_break(self, step: Int[Array, ""], fraction: Any) -> Lanes | None:
         """When the first break after this fraction of the step comes, in steps since the step's start."""
@@ -117,13 +120,16 @@ class Stepper:
             rates = change(s, y)
             if forced:
                 assert kicks is not None
-                rates |= {name: rates[name] + gain * kicks.increment for name, gain in self.gains.items()}
+                for name, gain in self.gains.items():
+                    rates[name] = rates[name] + gain * share_of(kicks.increment, name, self.split)
             return rates
 
         terms: Any = diffrax.ODETerm(field)
         if self.scheme.method.noise == "levy":
             nothing = jnp.zeros((), self.system.dtype)
-            terms = diffrax.MultiTerm(terms, AdditiveNoise(self.gains, kicks or Kicks(nothing, nothing)))
+            terms = diffrax.MultiTerm(
+                terms, AdditiveNoise(self.gains, kicks or Kicks(nothing, nothing), self.split)
+            )
         if self.scheme.method.unrolled is not None:
             return self.solver.step(terms, 0.0, 1.0, state, None, None, False)[0], jnp.array(True)
         ends = jnp.zeros((), self.system.dtype), jnp.ones((), self.system.dtype)

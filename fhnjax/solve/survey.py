@@ -31,7 +31,7 @@ class Survey(NamedTuple):
 def survey(batch: Batch) -> Survey:
     """Also refuses what only shows once random values are drawn."""
     found, smallest, additive = jax.device_get(_look(batch))
-    for (what, bound), lowest in smallest.items():
+    for (what, bound), lowest in sorted(smallest.items(), key=lambda item: "control" in item[0][0]):
         try:
             require_bound(np.min(lowest), what, bound)
         except InputError as error:
@@ -63,7 +63,9 @@ def _look(batch: Batch) -> tuple[Survey, dict, jax.Array]:
     neuron = functools.reduce(jnp.maximum, (each.pace() for each in system.stimuli), pace.cycle)
     load = sum(links.wiring.degree(jnp.abs(links.wiring.weights)) for links in system.links)
     gain = jnp.maximum(jnp.abs(gains["u"]), len(system.coupling.variables) > 1)
-    coupled = neuron + gain * jnp.abs(system.coupling.strength) * system.coupling.steepness() * load
+    coupled = neuron + gain * system.coupling.size() * system.coupling.steepness() * load
+    if system.control is not None:
+        coupled = coupled + jnp.abs(gains["u"]) * system.control.steepness(system)
     rates = [over_rows(jnp.max, rate) for rate in (neuron, coupled, pace.start, pace.recovery)]
     found = Survey._make(jnp.broadcast_to(x, batch.lanes) for x in (*rates, *delay_range(system)))
 

@@ -1,0 +1,73 @@
+"""Measures of a controlled model: how well the response follows the drive, and what that costs."""
+
+from typing import ClassVar
+
+import equinox as eqx
+import jax.numpy as jnp
+
+from fhnjax.analysis.measure import AbstractReduction
+from fhnjax.errors import InputError, unknown
+from fhnjax.model.arrays import Lanes
+from fhnjax.model.response import PREFIX
+from fhnjax.model.system import System
+from fhnjax.solve.observer import Sample
+
+
+def _require_response(system: System, measure: str) -> None:
+    if system.response is None:
+        raise InputError(
+            f"{measure} compares a drive with a response, and the model has none. Add [response]."
+        )
+
+
+class ControlEffort(AbstractReduction):
+    """The root of the mean, over neurons and samples, of the squared control signal."""
+
+    name: str = eqx.field(static=True, default="control_effort")
+    reduce: ClassVar[str] = "rms"
+
+    def instant(self, system: System, sample: Sample) -> Lanes:
+        if system.control is None:
+            raise InputError("control_effort measures a controller, and the model has none. Add [control].")
+        return (system.control_signal(sample.t, sample.state, sample.past) ** 2).mean(0)
+
+
+class ResponseError(AbstractReduction):
+    """The root of the mean, over neurons and samples, of (drive_i - response_i)² in `variable`."""
+
+    variable: str = eqx.field(static=True, default="u")
+    name: str = eqx.field(static=True, default="response_error")
+    reduce: ClassVar[str] = "rms"
+
+    def instant(self, system: System, sample: Sample) -> Lanes:
+        _require_response(system, self.name)
+        if self.variable not in system.variables:
+            raise unknown(f"variable of {self.name}", self.variable, system.variables)
+        return ((sample.state[self.variable] - sample.state[PREFIX + self.variable]) ** 2).mean(0)
+
+
+class ResponsePrecision(AbstractReduction):
+    """The largest |u_i - response_u_i| over neurons and samples."""
+
+    name: str = eqx.field(static=True, default="response_precision")
+    reduce: ClassVar[str] = "max"
+
+    def instant(self, system: System, sample: Sample) -> Lanes:
+        _require_response(system, self.name)
+        return jnp.abs(sample.state["u"] - sample.state[PREFIX + "u"]).max(0)
+
+
+class ResponseLagError(AbstractReduction):
+    """As `ResponseError` in u, with each network read as far back as its own delay."""
+
+    name: str = eqx.field(static=True, default="response_lag_error")
+    reduce: ClassVar[str] = "rms"
+
+    def instant(self, system: System, sample: Sample) -> Lanes:
+        _require_response(system, self.name)
+        everyone = jnp.arange(system.n, dtype=jnp.int32)
+        drive, response = (
+            sample.past.read(prefix + "u", everyone, delay)[:, 0]
+            for prefix, delay in zip(("", PREFIX), system.network_delays(self.name), strict=True)
+        )
+        return ((drive - response) ** 2).mean(0)

@@ -1,0 +1,1 @@
+"""Controllers: inputs that are worked out from the state, and from its past."""

@@ -1,0 +1,76 @@
+"""What all controllers share."""
+
+import abc
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Int
+
+from fhnjax.model.arrays import Field, Lanes, State, Value
+from fhnjax.model.part import Part
+
+if TYPE_CHECKING:
+    from fhnjax.model.model import Model
+    from fhnjax.model.system import System
+
+
+class Read(NamedTuple):
+    """Neuron i asks for `variable` of neuron `neurons[i]`, `delay[i]` ago. None: its own, and now."""
+
+    variable: str
+    delay: Field | None = None
+    neurons: Int[Any, " neuron"] | None = None
+
+
+class Moment(NamedTuple):
+    """What a controller knows at one time."""
+
+    t: Lanes
+    state: State
+    seen: dict[str, Field]  # the answers to its reads
+    stimulus: Value
+    free_input: Value  # the input of the controlled neurons, without control and noise
+
+
+class AbstractControl(Part):
+    """A signal that joins the input from `start` on. In a model with a response it acts on that alone."""
+
+    section: ClassVar[str] = "control"
+    # Whether it reads the neurons' past input, which unlike their state may jump.
+    reads_input: ClassVar[bool] = False
+    gain: eqx.AbstractVar[Value]
+    start: eqx.AbstractVar[Value]
+
+    def check_model(self, model: "Model") -> None:
+        """Refuse a model that this law does not fit."""
+
+    def variables(self, neuron_variables: tuple[str, ...]) -> tuple[str, ...]:
+        """The names of the controller's own state."""
+        return ()
+
+    def begin(self, system: "System") -> State:
+        """Its own state at t = 0."""
+        return {}
+
+    def rates(self, system: "System", now: Moment) -> State:
+        """The time derivative of its own state."""
+        return {}
+
+    def prepare(self, system: "System") -> Any:
+        """What can be worked out before the run. It comes back as `system.prepared`."""
+        return None
+
+    @abc.abstractmethod
+    def reads(self, system: "System") -> dict[str, Read]: ...
+
+    @abc.abstractmethod
+    def signal(self, system: "System", now: Moment) -> Field:
+        """The control, as if it were switched on."""
+
+    def steepness(self, system: "System") -> Value:
+        """An estimate of how fast the signal changes with the state, for choosing a step."""
+        return jnp.abs(self.gain)
+
+    def switched(self, t: Lanes, value: Field) -> Array:
+        return jnp.where(t >= self.start, value, 0.0)

@@ -1,0 +1,94 @@
+"""A user's own controller."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+
+from fhnjax.errors import InputError, unknown
+from fhnjax.model.arrays import Field, Value
+from fhnjax.model.control.base import AbstractControl, Moment, Read
+from fhnjax.model.part import number, require_function
+from fhnjax.model.user_functions import per_lane
+
+if TYPE_CHECKING:
+    from fhnjax.model.system import System
+
+
+class CustomControl(AbstractControl):
+    """gain · `function(t, state, **parameters)`: a pure JAX function that returns one number per neuron.
+
+    `state("u")` is every neuron's u now, and `state("v", delay)` their v a while ago. The delay is a
+    number or one per neuron, and may depend on the parameters but not on t or the state.
+    """
+
+    function: Callable[..., Any] = eqx.field(static=True)  # type: ignore[misc]
+    gain: Value = number(1.0)
+    start: Value = number(0.0)
+    parameters: dict[str, Value] = eqx.field(default_factory=dict)
+
+    def __init__(
+        self, function: Callable[..., Any], *, gain: Value = 1.0, start: Value = 0.0, **parameters: Value
+    ) -> None:
+        require_function(function, "control.function")
+        self.function, self.gain, self.start, self.parameters = function, gain, start, parameters
+
+    def reads(self, system: "System") -> dict[str, Read]:
+        """Found by calling the function once, and noting what it asks for."""
+        names: list[str] = []
+
+        def asked_for(lane: Any, /, **parameters: Any) -> list[Any]:
+            def call(stand_in: Any) -> list[Any]:
+                delays = []
+
+                def state(name: str, delay: Any = None) -> Any:
+                    if name not in system.start:
+                        raise unknown("variable in control.function:", name, system.start)
+                    if jnp.shape(0.0 if delay is None else delay) not in ((), (system.n,)):
+                        raise InputError(
+                            "control.function asks for a delay that is not one number per neuron."
+                        )
+                    names.append(name)
+                    delays.append(delay)
+                    return stand_in * jnp.ones(system.n)
+
+                self.function(stand_in, state, **parameters)
+                return delays
+
+            try:
+                # vmap refuses to return as unbatched what depends on the batched stand-in.
+                return jax.vmap(call, out_axes=None)(jnp.ones(1))
+            except ValueError as error:
+                if "out_axes" not in str(error):
+                    raise
+                raise InputError(
+                    "control.function asks for a delay that depends on t or the state. Use a constant one."
+                ) from None
+
+        delays = per_lane(asked_for, jnp.zeros(1), **self.parameters)
+        return {str(i): Read(*asked) for i, asked in enumerate(zip(names, delays, strict=True))}
+
+    def signal(self, system: "System", now: Moment) -> Field:
+        def one_run(t: Any, answers: list[Any], **parameters: Any) -> Any:
+            waiting = iter(answers)
+            return self.function(t, lambda name, delay=None: next(waiting), **parameters)
+
+        answers = [now.seen[str(i)] for i in range(len(now.seen))]
+        signal = per_lane(one_run, now.t, answers, **self.parameters)
+        return self.gain * system.per_neuron(signal, "control.function")
+
+    def steepness(self, system: "System") -> Value:
+        """Its response to a push on alternate neurons and on all, one read at a time, at the start."""
+        seen = {key: system.start[read.variable] for key, read in system.reads.items()}
+        t = jnp.zeros(1)
+        total: Any = 0.0
+        for key, value in seen.items():
+
+            def signal(x: Field, key: str = key) -> Field:
+                return self.signal(system, Moment(t, system.start, seen | {key: x}, 0.0, 0.0))
+
+            pushes = (jnp.ones_like(value), jnp.ones_like(value).at[::2].set(-1))
+            total = total + jnp.fmax(*(jnp.abs(jax.jvp(signal, (value,), (push,))[1]) for push in pushes))
+        return total

@@ -1,0 +1,133 @@
+"""Feedback on the distance from a target: linear, pinning and with an adaptive gain."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+
+from fhnjax.errors import InputError, unknown
+from fhnjax.model.arrays import Field, State, Value
+from fhnjax.model.control.base import AbstractControl, Moment, Read
+from fhnjax.model.part import brief, number, whole
+
+if TYPE_CHECKING:
+    from fhnjax.model.model import Model
+    from fhnjax.model.system import System
+
+TARGETS = ("mean", "reference", "drive", "self", "level")
+_REFERENCE = "control_reference_"
+
+
+class AbstractFeedback(AbstractControl):
+    """Feedback on the error e_i = target_i(t - delay) - u_i. `toward` names the target.
+
+    "mean" is the mean of u, and "drive" the neuron's twin in the drive network. "reference" is an
+    uncoupled, noiseless neuron with the same stimuli, which starts as neuron 0 does. "self" is the
+    neuron's own past (Pyragas 1992), and "level" the constant `level`. The default is "drive" in a model
+    with a response, and otherwise "mean".
+    """
+
+    gain: Value = number()
+    start: Value = number(0.0)
+    toward: str | None = eqx.field(static=True, default=None)
+    delay: Value = number(None, per="model", bound="non-negative")
+    level: Value = number(None)
+
+    def check(self) -> None:
+        if self.toward is not None and self.toward not in TARGETS:
+            raise unknown("control.toward", self.toward, TARGETS)
+        if (self.toward == "level") != (self.level is not None):
+            raise InputError('control.level and control.toward = "level" go together. Give both, or neither.')
+        if self.toward == "self" and self.delay is None:
+            raise InputError(
+                'control.toward is "self", which does nothing without a delay. Give control.delay.'
+            )
+        if self.toward == "level" and self.delay is not None:
+            raise InputError("control.delay has no effect on a constant level. Remove it.")
+
+    def check_model(self, model: "Model") -> None:
+        if self.toward == "drive" and model.response is None:
+            raise InputError('control.toward is "drive", but the model has no response. Add [response].')
+
+    def _toward(self, system: "System") -> str:
+        return self.toward or ("mean" if system.response is None else "drive")
+
+    def variables(self, neuron_variables: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(_REFERENCE + name for name in neuron_variables if self.toward == "reference")
+
+    def begin(self, system: "System") -> State:
+        names = system.variables if self.toward == "reference" else ()
+        return {_REFERENCE + name: system.start[name][:1] for name in names}
+
+    def rates(self, system: "System", now: Moment) -> State:
+        if self.toward != "reference":
+            return {}
+        reference = {name: now.state[_REFERENCE + name] for name in system.variables}
+        return {_REFERENCE + name: x for name, x in system.dynamics.rates(reference, now.stimulus).items()}
+
+    def reads(self, system: "System") -> dict[str, Read]:
+        if self.toward == "level":
+            return {}
+        prefix = {"drive": "", "reference": _REFERENCE}.get(self._toward(system), system.controlled)
+        return {"target": Read(prefix + "u", self.delay)}
+
+    def error(self, system: "System", now: Moment) -> Field:
+        target = self.level if self.toward == "level" else now.seen["target"]
+        if self._toward(system) == "mean":
+            target = target.mean(0)
+        return target - now.state[system.controlled + "u"]
+
+
+class Linear(AbstractFeedback):
+    """gain · e_i on every neuron."""
+
+    def signal(self, system: "System", now: Moment) -> Field:
+        return self.gain * self.error(system, now)
+
+
+class Pinning(AbstractFeedback):
+    """gain · e_i on the listed `neurons` alone. The coupling has to carry the rest along."""
+
+    neurons: Sequence[int] = eqx.field(static=True, default=(0,))
+
+    def check(self) -> None:
+        super().check()
+        if not isinstance(self.neurons, list | tuple | range | np.ndarray) or not len(self.neurons):
+            raise InputError(f"control.neurons is {brief(self.neurons)}. List at least one neuron's number.")
+        self._store("neurons", tuple(whole(i, "An entry of control.neurons", 0) for i in self.neurons))
+
+    def check_model(self, model: "Model") -> None:
+        super().check_model(model)
+        if (last := max(self.neurons)) >= model.network.n:
+            raise InputError(f"control.neurons holds {last}. Give numbers from 0 to {model.network.n - 1}.")
+
+    def signal(self, system: "System", now: Moment) -> Field:
+        pinned = np.isin(np.arange(system.n), self.neurons)[:, None]
+        return jnp.where(pinned, self.gain * self.error(system, now), 0.0)
+
+
+class Adaptive(AbstractFeedback):
+    """k_i · e_i, where k_i starts at `gain` and grows as k_i' = rate · e_i². Runs hold control_gain."""
+
+    gain: Value = number(0.0)
+    rate: Value = number(1.0, bound="non-negative")
+
+    def variables(self, neuron_variables: tuple[str, ...]) -> tuple[str, ...]:
+        return (*super().variables(neuron_variables), "control_gain")
+
+    def begin(self, system: "System") -> State:
+        return super().begin(system) | {"control_gain": self.gain}
+
+    def rates(self, system: "System", now: Moment) -> State:
+        growth = self.switched(now.t, self.rate * self.error(system, now) ** 2)
+        return super().rates(system, now) | {"control_gain": growth}
+
+    def signal(self, system: "System", now: Moment) -> Field:
+        return now.state["control_gain"] * self.error(system, now)
+
+    def steepness(self, system: "System") -> Value:
+        # e² / 2 + (k - k*)² / (2 rate) falls, which bounds k by twice the gain k* that suffices, of a few
+        # units, plus √rate times the first error, at most a spike's height.
+        return jnp.abs(self.gain) + 6 + 4 * system.landmarks.knee * jnp.sqrt(self.rate)
