@@ -1,0 +1,186 @@
+"""`fhnjax run`, `sweep` and `plot`, from an experiment file to the files that they leave."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib.image
+import numpy as np
+import pytest
+import xarray
+
+from fhnjax.cli.main import main
+from tests.support import classic, scipy_solution
+
+EXPERIMENT = """
+[neuron]
+form = "classic"
+current = 0.5
+[network]
+weights = [[0, 1], [0, 0]]
+[coupling]
+strength = 0.1
+[initial]
+u = [1, -1]
+[time]
+end = 10
+discard = 4
+dt = 0.01
+save_every = 0.5
+[sweep]
+seeds = 2
+measures = ["sync_error"]
+[sweep.axes]
+"coupling.strength" = [0, 0.1, 0.3]
+"""
+TIMES = np.arange(21) / 2
+
+
+def solution(strength):
+    def rates(t, y):
+        return np.concatenate(classic(y[:2], y[2:], np.array([strength * (y[1] - y[0]), 0])))
+
+    return scipy_solution(rates, [1, -1, 0, 0], TIMES)
+
+
+def sync_error(strength):
+    return np.sqrt(solution(strength)[8:, :2].var(1).mean())
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    """Run a command in a folder that holds x.toml, and give its status and its standard error."""
+    monkeypatch.chdir(tmp_path)
+    Path("x.toml").write_text(EXPERIMENT)
+
+    def call(line):
+        with pytest.raises(SystemExit) as stop:
+            main(line.split())
+        output, errors = capsys.readouterr()
+        assert not output
+        return stop.value.code, errors
+
+    return call
+
+
+def files():
+    return {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
+
+
+def is_drawn(name):
+    return matplotlib.image.imread(name)[..., :3].std() > 0.02
+
+
+def test_run_stores_the_solution_from_the_start_and_plot_draws_it(command):
+    assert command("run x.toml --out deep/run.zarr")[0] == 0
+    result = xarray.open_zarr("deep/run.zarr")
+    assert result.u.dims == result.v.dims == ("time", "neuron")
+    np.testing.assert_array_equal(result.time, TIMES)
+    np.testing.assert_allclose(np.hstack([result.u, result.v]), solution(0.1), atol=1e-8)
+    assert command("plot deep/run.zarr")[0] == 0
+    assert is_drawn("deep/run.png")
+
+
+def test_sweep_stores_its_measures_and_how_they_were_made(command):
+    status, errors = command("sweep x.toml --out grid.zarr")
+    assert status == 0
+    assert "6 fine" in errors
+    result = xarray.open_zarr("grid.zarr")
+    assert set(result.data_vars) == {"sync_error", "status"}
+    assert result.sync_error.dims == result.status.dims == ("coupling.strength", "seed")
+    assert result.sync_error.dtype == np.float64
+    assert result.status.dtype.kind == "i"
+    assert not result.status.any()
+    np.testing.assert_allclose(result.sync_error[:, 1], [sync_error(g) for g in (0, 0.1, 0.3)], atol=1e-8)
+    assert result.attrs["format_version"] == 1
+    assert json.loads(result.attrs["versions"])["xarray"] == xarray.__version__
+    experiment = json.loads(result.attrs["experiment"])
+    assert (experiment["neuron"]["eps"], experiment["time"]["solver"]) == (0.08, "rk4")
+    assert is_drawn("grid.png")
+
+
+def test_a_diverged_point_is_marked_and_counted(command):
+    explicit = EXPERIMENT.replace("[time]", '[time]\nsolver = "rk4"')
+    Path("x.toml").write_text(explicit.replace("[0, 0.1, 0.3]", "[0, 0.1, 1e4]"))
+    status, errors = command("sweep x.toml")
+    assert status == 0
+    assert "4 fine, 2 diverged" in errors
+    result = xarray.open_zarr("x.zarr")
+    assert result.status.values.tolist() == [[0, 0], [0, 0], [1, 1]]
+    np.testing.assert_allclose(result.sync_error[:, 0], [sync_error(0), sync_error(0.1), np.nan], atol=1e-8)
+    assert is_drawn("x.png")
+
+
+def test_a_diverged_run_says_so(command):
+    Path("x.toml").write_text(EXPERIMENT.replace("u = [1, -1]", "u = [1000, -1]"))
+    assert "warning: The run diverged" in command("run x.toml")[1]
+    result = xarray.open_zarr("x.zarr")
+    assert result.status == 1
+    assert result.u[-1, 0].isnull()
+
+
+def test_a_result_is_replaced_only_when_asked(command):
+    command("run x.toml")
+    before = files()
+    for name in ("run", "sweep"):
+        status, errors = command(f"{name} x.toml")
+        assert status == 2
+        assert "--overwrite" in errors
+        assert files() == before
+    assert command("run x.toml --seed 8 --overwrite")[0] == 0
+    assert json.loads(xarray.open_zarr("x.zarr").attrs["experiment"])["seed"] == 8
+    assert sorted(path.name for path in Path().iterdir()) == ["x.toml", "x.zarr"]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("run x.toml --out x.toml --overwrite", "never replaced"),
+        ("run x.toml --out notes --overwrite", "never replaced"),
+        ("run x.toml --out . --overwrite", "never replaced"),
+        ("run x.toml --out x.toml/a.zarr", "Nothing can be written"),
+        ("sweep x.toml --out photo.zarr", "photo.png exists"),
+        ("run absent.toml", "absent.toml"),
+        ("run notes/a.txt", "not valid TOML"),
+        ("run notes", "not a result"),
+        ("run x.toml --seed -1", "seed is -1"),
+        ("sweep x.toml --workers 0", "workers is 0"),
+        ("plot absent.zarr", "does not exist"),
+        ("plot x.toml", "not a result"),
+    ],
+)
+def test_a_mistake_gives_one_line_and_status_2_and_touches_nothing(command, line, message):
+    Path("notes").mkdir()
+    Path("notes/a.txt").write_text("a year of work")
+    Path("photo.png").write_text("somebody's picture")
+    before = files()
+    status, errors = command(line)
+    assert status == 2
+    assert errors.startswith("error: ")
+    assert errors.count("\n") == 1
+    assert message in errors
+    assert files() == before
+
+
+def test_a_store_from_a_later_version_is_refused(command):
+    result = xarray.Dataset(attrs={"format_version": 99, "experiment": "{}"})
+    result.to_zarr("later.zarr", zarr_format=2)
+    status, errors = command("plot later.zarr")
+    assert status == 2
+    assert "Upgrade fhnjax" in errors
+
+
+@pytest.mark.slow
+def test_in_a_process_of_its_own_and_read_without_fhnjax(tmp_path):
+    def python(*arguments):
+        return subprocess.run([sys.executable, *arguments], cwd=tmp_path, capture_output=True, text=True)
+
+    (tmp_path / "x.toml").write_text(EXPERIMENT)
+    assert python("-m", "fhnjax", "sweep", "x.toml").returncode == 0
+    read = python(
+        "-W", "error", "-c", "import xarray; print(float(xarray.open_zarr('x.zarr').sync_error[0, 0]))"
+    )
+    assert float(read.stdout) == pytest.approx(sync_error(0))
+    again = python("-m", "fhnjax", "sweep", "x.toml")
+    assert (again.returncode, again.stderr.count("\n")) == (2, 1)
