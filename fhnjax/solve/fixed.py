@@ -142,7 +142,10 @@ class FixedDriver:
             progress = steps(False)(carry.progress)
         else:
             broken = jnp.any(stepper.next_break(start, 0.0) < size)  # type: ignore[operator]
-            progress = lax.cond(broken, steps(True), steps(False), carry.progress)
+            if self.scheme.reversible_steps is None:
+                progress = _when(~broken, steps(False), _when(broken, steps(True), carry.progress))
+            else:
+                progress = lax.cond(broken, steps(True), steps(False), carry.progress)
         buffers = self.ring.write(carry.buffers, start, progress.fresh) if carry.buffers else {}
         return Carry(progress, buffers, memory, _at(ahead[1.0], size - 1) if self.shares_ends else None)
 
@@ -231,6 +234,11 @@ class FixedDriver:
             return stop, sampled(stop, lax.fori_loop(done, stop, take_step, progress))
 
         return lax.while_loop(lambda loop: loop[0] < last, to_next_sample, (jnp.int32(0), progress))[1]
+
+
+def _when(condition: Array, change: Callable[[Progress], Progress], progress: Progress) -> Progress:
+    """A loop of at most one turn. Unlike `lax.cond` it does not copy a trajectory that is being kept."""
+    return lax.while_loop(lambda loop: loop[0], lambda loop: (False, change(loop[1])), (condition, progress))[1]
 
 
 def _at(arrays: Any, index: Any, axis: int = 1) -> Any:

@@ -14,7 +14,7 @@ from fhnjax.cli.main import main
 @pytest.fixture(scope="module")
 def store(tmp_path_factory):
     path = tmp_path_factory.mktemp("plot") / "x.zarr"
-    model = fhn.Model(fhn.Classic(current=0.5))
+    model = fhn.Model(fhn.Classic(current=0.5), fhn.networks.pair())
     axes = {"coupling.strength": [0, 0.1], "neuron.a": [0.6, 0.7]}
     fhn.sweep(model, axes, seeds=2, out=path, workers=1, progress=False, end=5, dt=0.05, solver="heun")
     return path
