@@ -34,6 +34,10 @@ from .model.neurons import Nagumo as Nagumo
 from .model.neurons import Ramsay as Ramsay
 from .model.noise import Noise as Noise
 from .model.response import Response as Response
+from .model.space.boundary import Boundary as Boundary
+from .model.space.boundary import Piece as Piece
+from .model.space.box import Space as Space
+from .model.space.profile import Profile as Profile
 from .model.stimuli import Cosine as Cosine
 from .model.stimuli import CustomStimulus as CustomStimulus
 from .model.stimuli import Pulse as Pulse

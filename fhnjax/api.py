@@ -55,7 +55,7 @@ def run(
         planned = schedule(experiment.grid(), local_capacity(1, None))
     _warn(planned.notes)
     samples = int(planned.tiles[0].clock.last_sample) + 1
-    size = 8 * samples * experiment.model.network.n * len(experiment.model.variables)
+    size = 8 * samples * experiment.model.points * len(experiment.model.variables)
     limits.require("TRAJECTORY_BYTES", size, "The trajectory's size in bytes", "Raise time.save_every.")
     ((_, (states,), status),) = solve_tiles(planned.tiles, [Trajectory(samples)], 1)
     if status[0] != Status.FINE:

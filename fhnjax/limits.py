@@ -10,6 +10,7 @@ GRID_POINTS = 100_000_000
 HISTORY_BYTES = 8 * 2**30
 TRAJECTORY_BYTES = 8 * 2**30
 STEPS = 2_000_000_000
+AXIS_NODES = 4097
 
 
 def require(name: str, amount: float, what: str, fix: str) -> None:

@@ -3,11 +3,14 @@
 from fhnjax.analysis.activity import Amplitude, IsiCv, Rate
 from fhnjax.analysis.catalogue import CustomMeasure
 from fhnjax.analysis.energy import LyapunovEnergy
+from fhnjax.analysis.spatial import AsynchronousDegree, BoundarySignal
 from fhnjax.analysis.synchrony import LagError, OrderParameter, PrecisionU, PrecisionV, SyncError, SyncTime
 from fhnjax.analysis.tracking import ControlEffort, ResponseError, ResponseLagError, ResponsePrecision
 
 __all__ = [
     "Amplitude",
+    "AsynchronousDegree",
+    "BoundarySignal",
     "ControlEffort",
     "CustomMeasure",
     "IsiCv",

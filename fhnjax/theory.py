@@ -2,6 +2,7 @@
 
 import xarray
 
+from fhnjax.analysis.boundary_guarantee import BoundaryGuarantee, boundary_guarantee
 from fhnjax.analysis.guarantee import HierarchyGuarantee, hierarchy_guarantee
 from fhnjax.analysis.hierarchy import Component, Hierarchy, hierarchy
 from fhnjax.analysis.pair import PairGuarantee, pair_guarantee
@@ -10,10 +11,12 @@ from fhnjax.errors import InputError
 from fhnjax.model.model import Model
 
 __all__ = [
+    "BoundaryGuarantee",
     "Component",
     "Hierarchy",
     "HierarchyGuarantee",
     "PairGuarantee",
+    "boundary_guarantee",
     "hierarchy",
     "hierarchy_guarantee",
     "layer_energy",

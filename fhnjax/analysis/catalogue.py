@@ -9,6 +9,7 @@ import equinox as eqx
 from fhnjax.analysis.activity import Amplitude, IsiCv, Rate
 from fhnjax.analysis.energy import LyapunovEnergy
 from fhnjax.analysis.measure import REDUCTIONS, AbstractMeasure, AbstractReduction
+from fhnjax.analysis.spatial import AsynchronousDegree, BoundarySignal
 from fhnjax.analysis.synchrony import LagError, OrderParameter, PrecisionU, PrecisionV, SyncError, SyncTime
 from fhnjax.analysis.tracking import ControlEffort, ResponseError, ResponseLagError, ResponsePrecision
 from fhnjax.errors import InputError, unknown
@@ -33,6 +34,8 @@ MEASURES: dict[str, type[AbstractMeasure]] = {
     "response_error": ResponseError,
     "response_lag_error": ResponseLagError,
     "response_precision": ResponsePrecision,
+    "asynchronous_degree": AsynchronousDegree,
+    "boundary_signal": BoundarySignal,
 }
 MeasureLike = str | AbstractMeasure | Callable[..., Any]
 _TAKEN = ("status", "seed", "choice")

@@ -88,6 +88,10 @@ class LyapunovEnergy(AbstractMeasure):
             raise unknown("reduce", self.reduce, _REDUCTIONS)
 
     def for_model(self, model: Model) -> AbstractObserver:
+        if model.space is not None:
+            raise InputError(
+                f"{self.name} is defined for neurons without a space. Ask for asynchronous_degree."
+            )
         network = model.network
         layers = find_layers(network.n, network.targets, network.sources)
         return _LayeredEnergy(self, Boundaries.of(layers, max(network.n, layers.feeds.nnz)))

@@ -62,7 +62,7 @@ def equations(model: Model, seed: int, least_slope: float | None = None) -> Equa
         system = System(Batch.of(model, seed), jnp.float64)
         dynamics, n = system.dynamics, system.n
         found = _cubic(dynamics) if isinstance(dynamics, CubicDynamics) else _probed(dynamics, n)
-        strength = _shared(system.coupling.strength, "coupling.strength")
+        strength = shared_value(system.coupling.strength, "coupling.strength")
     found["gamma"] = np.broadcast_to(np.ravel(found["gamma"]), n)
     if least_slope is not None:
         least_slope = float(convert(least_slope, "alpha", Rule("model")))
@@ -105,19 +105,19 @@ def _require_plain(model: Model) -> None:
             raise OutsideTheorem(f"coupling.{name} is {brief(value)}. The theorem has no delays. Remove it.")
 
 
-def _shared(values: Any, what: str) -> float:
+def shared_value(values: Any, what: str, free: str = "only the constant term of v'") -> float:
     values = np.asarray(values, float)
     if not np.ptp(values) <= 1e-12 * abs(values).max():
         raise OutsideTheorem(
             f"{what} ranges from {values.min():.12g} to {values.max():.12g}. The theorem needs one value: "
-            "only the constant term of v' may differ between neurons."
+            f"{free} may differ between neurons."
         )
     return float(values.flat[0])
 
 
 def _cubic(dynamics: CubicDynamics) -> dict[str, Any]:
     def shared(name: str) -> float:
-        return _shared(getattr(dynamics, name), f"In the cubic form, the neuron's {name}")
+        return shared_value(getattr(dynamics, name), f"In the cubic form, the neuron's {name}")
 
     current, c1, c2, c3 = map(shared, ("current", "c1", "c2", "c3"))
     if c3 > 0 or (c3 == 0 and c2 != 0):
@@ -125,7 +125,7 @@ def _cubic(dynamics: CubicDynamics) -> dict[str, Any]:
             f"With c3 = {c3:g} and c2 = {c2:g} the slope of u' has no upper bound. The theorem needs c3 < 0."
         )
     return {name: shared(name) for name in ("sigma", "alpha", "beta")} | {
-        "eps": _shared(1 / dynamics.gain, "In the cubic form, the neuron's eps"),
+        "eps": shared_value(1 / dynamics.gain, "In the cubic form, the neuron's eps"),
         "shape": Polynomial([current, c1, c2, c3]),
         "slope": c1 - c2**2 / (3 * c3) if c3 else c1,
         "gamma": dynamics.gamma,
@@ -144,7 +144,7 @@ def _probed(dynamics: AbstractDynamics, n: int) -> dict[str, Any]:
     by_u, by_v, by_input = (
         jax.jvp(rates, point, [zero + (k == varied) for k in range(3)])[1] for varied in range(3)
     )
-    gain = _shared(by_input["u"], "The derivative of u' by the input")
+    gain = shared_value(by_input["u"], "The derivative of u' by the input")
     if gain == 0 or np.any(by_input["v"]):
         raise OutsideTheorem("The theorem needs the input to enter u', and not v'. Change neuron.function.")
     at_rest = rates(point[0], zero, zero)["u"]
@@ -166,8 +166,8 @@ def _probed(dynamics: AbstractDynamics, n: int) -> dict[str, Any]:
         "eps": 1 / gain,
         "shape": shape,
         "slope": float((by_u["u"] / gain).max()),
-        "sigma": -_shared(by_v["u"], "The derivative of u' by v") / gain,
-        "alpha": _shared(by_u["v"], "The derivative of v' by u"),
-        "beta": -_shared(by_v["v"], "The derivative of v' by v"),
+        "sigma": -shared_value(by_v["u"], "The derivative of u' by v") / gain,
+        "alpha": shared_value(by_u["v"], "The derivative of v' by u"),
+        "beta": -shared_value(by_v["v"], "The derivative of v' by v"),
         "gamma": rates(zero, zero, zero)["v"][:, 0],
     }

@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 import equinox as eqx
 import jax.numpy as jnp
+from jaxtyping import Array, Float
 
 from fhnjax.model.arrays import Lanes, safe_root
 from fhnjax.model.part import Bound, Rule, convert
@@ -44,6 +45,13 @@ class AbstractReduction(AbstractMeasure):
             return tally
         mean = tally / (clock.last_sample - clock.first_sample + 1)
         return mean if self.reduce == "mean" else safe_root(mean)
+
+    def over_space(self, result: Lanes, weights: Float[Array, " node"]) -> Lanes:
+        if self.reduce == "rms":
+            return safe_root(super().over_space(result**2, weights))
+        if self.reduce in ("max", "min"):
+            return getattr(result, self.reduce)(keepdims=True)
+        return super().over_space(result, weights)
 
 
 def option(path: str, default: float | None, bound: Bound = None) -> Any:

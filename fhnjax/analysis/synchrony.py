@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Array
+from jaxtyping import Array, Float
 
 from fhnjax.analysis.measure import AbstractMeasure, AbstractReduction, option
 from fhnjax.errors import InputError
@@ -110,3 +110,6 @@ class SyncTime(AbstractMeasure):
 
     def finish(self, tally: Lanes, system: System, clock: Clock) -> Lanes:
         return tally
+
+    def over_space(self, result: Lanes, weights: Float[Array, " node"]) -> Lanes:
+        return result.max(keepdims=True)

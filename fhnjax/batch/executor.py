@@ -38,7 +38,7 @@ def solve_tile(
     """The observers' results and the status, for the tile's points alone."""
     # Both settings hold for the calling thread only.
     with jax.enable_x64(True), jax.default_device(device):
-        solve = kernel.compiled(device.platform, tile.lanes * tile.variant.model.network.n)
+        solve = kernel.compiled(device.platform, tile.lanes * tile.variant.model.points)
         fitted = tuple(observer.for_model(tile.variant.model) for observer in observers)
         results = solve(tile.batch(), tile.clock, fitted, scheme=tile.scheme)
         return jax.tree.map(lambda x: np.asarray(x)[..., : len(tile.points)], results)

@@ -99,7 +99,7 @@ class Grid:
         self.lane_places = {
             d: place
             for d, place in enumerate(places)
-            if place.section not in ("network", "time") or place.name == "weights"
+            if place.section not in ("network", "time", "space") or place.name == "weights"
         }
         self.model = model
         self._check_corners()

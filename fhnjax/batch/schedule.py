@@ -81,7 +81,7 @@ def _by_scheme(variant: Variant, found: Survey, groups: list[_Group]) -> dict[pl
 def _survey(variant: Variant) -> Survey:
     points = variant.points
     single = variant.batch(points[:1])
-    lanes = 1 << max(0, min(10, (_SURVEY_ELEMENTS // (single.n + single.slots)).bit_length() - 1))
+    lanes = 1 << max(0, min(10, (_SURVEY_ELEMENTS // (variant.model.points + single.slots)).bit_length() - 1))
     lanes = 1 if len(points) == 1 else lanes
     chunks: list[Points] = np.split(
         np.resize(points, -(-len(points) // lanes) * lanes), range(lanes, len(points), lanes)
@@ -96,7 +96,7 @@ def _groups(variant: Variant, found: Survey, notes: dict[str, None]) -> list[_Gr
     kinds = collections.defaultdict(list)
     for index, row in enumerate(distinct):
         run = Traits(*row.tolist())
-        time, new_notes = choose(variant.time, run, model.noise, model.network.n * len(model.variables))
+        time, new_notes = choose(variant.time, run, model)
         notes |= dict.fromkeys(new_notes)
         kinds[time, bool(run.delayed)].append(index)
 

@@ -16,6 +16,8 @@ from fhnjax.batch.grid import Points, Variant
 from fhnjax.model.batch import Batch
 from fhnjax.model.coupling import CustomCoupling
 from fhnjax.model.distributions import AbstractDistribution
+from fhnjax.model.space.mesh import mesh_of
+from fhnjax.solve.imex import MOST_DENSE_CONTACTS
 from fhnjax.solve.plan import Clock, Scheme, history_bytes
 
 Positions = Int[np.ndarray, " member"]
@@ -70,7 +72,7 @@ def cut(
     """
     widest = _widest(variant, scheme, capacity)
     widths = [capacity.lanes] if capacity.lanes else [w for w in _WIDTHS if w <= widest]
-    overhead = _OVERHEAD / (variant.model.network.n + variant.model.network.edges / 4)
+    overhead = _OVERHEAD / (variant.model.points + variant.model.network.edges / 4)
     options = []
     for shared, penalty in _ways_to_share(variant, scheme):
         sets = [
@@ -93,6 +95,9 @@ def cut(
 def _widest(variant: Variant, scheme: Scheme, capacity: Capacity) -> int:
     model = variant.model
     n = model.network.n
+    if model.space is not None:
+        contacts = min(len(mesh_of(model.space, model.coupling).contacts.node), MOST_DENSE_CONTACTS)
+        return max(1, min(2 * capacity.elements // model.points, capacity.memory // (32 * contacts**2 + 1)))
     if scheme.method.implicit:  # Each lane factors a matrix of its own.
         return max(1, capacity.elements // (16 * n * n))
     per_lane = history_bytes(scheme, model) + 8 * max(1, scheme.block) * n

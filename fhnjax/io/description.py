@@ -15,12 +15,13 @@ from fhnjax.analysis.catalogue import MEASURES
 from fhnjax.batch.experiment import Experiment
 from fhnjax.errors import InputError
 from fhnjax.io.tables import Table, experiment_from
-from fhnjax.model.control.kinds import CONTROLS
-from fhnjax.model.coupling import COUPLINGS
 from fhnjax.model.distributions import DISTRIBUTIONS
+from fhnjax.model.kinds import CONTROLS, COUPLINGS
 from fhnjax.model.network import Network
 from fhnjax.model.neurons import FORMS
 from fhnjax.model.part import Part
+from fhnjax.model.space.boundary import Piece
+from fhnjax.model.space.profile import Profile
 from fhnjax.model.stimuli import STIMULI
 from fhnjax.solve.time import Time
 
@@ -42,6 +43,7 @@ def describe(experiment: Experiment) -> str:
         "history": model.history and _settings(model.history),
         "control": model.control and _named(model.control, "kind", CONTROLS),
         "response": model.response and _settings(model.response),
+        "space": model.space and _settings(model.space),
         "time": time_table(experiment.time),
         "sweep": {
             "seeds": experiment.seeds,
@@ -83,6 +85,10 @@ def _encoded(value: Any) -> Any:
     for kind, cls in DISTRIBUTIONS.items():
         if isinstance(value, cls):
             return {kind: list(value.settings().values())}
+    if isinstance(value, Profile):
+        return {"profile": value.settings()["values"]}
+    if isinstance(value, Piece):
+        return _settings(value)
     if callable(value):
         return {"python": getattr(value, "__qualname__", type(value).__name__)}
     array = np.asarray(value)

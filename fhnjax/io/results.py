@@ -16,6 +16,7 @@ from fhnjax.batch.grid import Grid
 from fhnjax.batch.schedule import Schedule
 from fhnjax.io.description import describe, time_table
 from fhnjax.io.store import FORMAT_VERSION
+from fhnjax.model.space.mesh import mesh_of
 from fhnjax.solve.status import Status
 
 _LIBRARIES = ("fhnjax", "jax", "jaxlib", "diffrax", "equinox", "numpy", "networkx", "xarray", "zarr")
@@ -30,16 +31,27 @@ def run_result(
 ) -> xarray.Dataset:
     network, spacing = experiment.model.network, planned.tiles[0].clock.save_every
     coordinates: dict[str, Any] = {
-        # Rounding gives 0.3 rather than 0.30000000000000004, so that `.sel(time=0.3)` finds it.
-        "time": np.array([float(f"{t:.14g}") for t in np.arange(len(states["u"])) * spacing]),
+        "time": _rounded(np.arange(len(states["u"])) * spacing),
         "neuron": np.arange(network.n),
     }
     if network.labels is not None:
         coordinates["label"] = ("neuron", np.array(network.labels, dtype=object))
     names = dict.fromkeys([*experiment.model.variables, *states])
-    variables: dict[str, Any] = {name: (("time", "neuron"), states[name]) for name in names}
+    dimensions, shape = ["time", "neuron"], states["u"].shape[:2]
+    if (space := experiment.model.space) is not None:
+        mesh, sizes = mesh_of(space, experiment.model.coupling), np.broadcast_to(space.size, len(space.axes))
+        for name, axis, size in zip(space.axes, mesh.axes, sizes, strict=True):
+            coordinates[name] = _rounded(axis.nodes * size)
+        coordinates["volume"] = (space.axes, sizes.prod() * mesh.weights.reshape(mesh.shape))
+        dimensions, shape = [*dimensions, *space.axes], (*shape, *mesh.shape)
+    variables: dict[str, Any] = {name: (dimensions, states[name].reshape(shape)) for name in names}
     variables["status"] = ((), status, _STATUS)
     return xarray.Dataset(variables, coordinates, _attributes("run", experiment, planned))
+
+
+def _rounded(values: np.ndarray) -> np.ndarray:
+    """0.3 rather than 0.30000000000000004, so that `.sel(time=0.3)` finds it."""
+    return np.array([float(f"{x:.14g}") for x in values])
 
 
 def sweep_result(

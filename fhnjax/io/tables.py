@@ -12,16 +12,17 @@ from fhnjax.analysis.catalogue import MEASURES
 from fhnjax.batch.experiment import Experiment
 from fhnjax.errors import FhnjaxWarning, InputError, unknown
 from fhnjax.model import generators
-from fhnjax.model.control.kinds import CONTROLS
-from fhnjax.model.coupling import COUPLINGS
 from fhnjax.model.distributions import DISTRIBUTIONS
 from fhnjax.model.initial import History, Initial
+from fhnjax.model.kinds import CONTROLS, COUPLINGS
 from fhnjax.model.model import Model
 from fhnjax.model.network import Network, from_edges
 from fhnjax.model.neurons import FORMS
 from fhnjax.model.noise import Noise
 from fhnjax.model.part import brief
 from fhnjax.model.response import Response
+from fhnjax.model.space.box import Space
+from fhnjax.model.space.profile import Profile
 from fhnjax.model.stimuli import STIMULI, AbstractStimulus
 from fhnjax.solve.time import Time
 
@@ -37,6 +38,7 @@ _TABLES = (
     "history",
     "control",
     "response",
+    "space",
     "time",
     "sweep",
 )
@@ -73,22 +75,21 @@ def experiment_from(tables: Mapping[str, Any], folder: Path) -> Experiment:
     files = Files(folder)
     stimuli = tables.get("stimulus", [])
     neuron, coupling = _table(tables, "neuron"), _table(tables, "coupling")
+
+    def optional(name: str, build: Callable[[Table], Any]) -> Any:
+        return build(_table(tables, name)) if name in tables else None
+
     model = Model(
         _chosen(FORMS, "neuron", "form", neuron),
         _network(_table(tables, "network"), files) if "network" in tables else None,
         _chosen(COUPLINGS, "coupling", "kind", {"kind": "diffusive"} | coupling),
         stimulus=[_stimulus(each, files) for each in (stimuli if isinstance(stimuli, list) else [stimuli])],
-        noise=_built(Noise, "noise", _values(_table(tables, "noise"), "noise"))
-        if "noise" in tables
-        else None,
+        noise=optional("noise", lambda table: _built(Noise, "noise", _values(table, "noise"))),
         initial=Initial(**_values(_table(tables, "initial"), "initial")),
-        history=History(**_values(_table(tables, "history"), "history")) if "history" in tables else None,
-        control=_chosen(CONTROLS, "control", "kind", _table(tables, "control"))
-        if "control" in tables
-        else None,
-        response=Response(**_values(_table(tables, "response"), "response"))
-        if "response" in tables
-        else None,
+        history=optional("history", lambda table: History(**_values(table, "history"))),
+        control=optional("control", lambda table: _chosen(CONTROLS, "control", "kind", table)),
+        response=optional("response", lambda table: Response(**_values(table, "response"))),
+        space=optional("space", lambda table: _built(Space, "space", table)),
     )
     sweep = _table(tables, "sweep")
     _require_keys(sweep, ("seeds", "measures", "axes"), "key in sweep")
@@ -154,7 +155,9 @@ def _values(table: Table, section: str) -> Table:
 
 
 def _distribution(table: Table, path: str) -> Any:
-    _require_keys(table, DISTRIBUTIONS, f"distribution for {path}")
+    if list(table) == ["profile"]:
+        return Profile(table["profile"])
+    _require_keys(table, [*DISTRIBUTIONS, "profile"], f"distribution for {path}")
     if len(table) != 1 or not isinstance(numbers := next(iter(table.values())), list) or len(numbers) != 2:
         raise InputError(
             f"{path} is {table}. Give {{ uniform = [low, high] }} or {{ normal = [mean, std] }}."

@@ -1,13 +1,14 @@
 """Several runs of one model as a single pytree, ready to hand to a compiled function."""
 
-from collections.abc import Mapping
+import dataclasses
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Bool, Float, UInt32
+from jaxtyping import Float, UInt32
 
 from fhnjax.model.model import Model
 from fhnjax.model.network import Network
@@ -26,12 +27,13 @@ class Batch(eqx.Module):
     delayed: bool = eqx.field(static=True, default=True)
 
     @staticmethod
-    def of(model: Model, seed: Any, instant: Bool[np.ndarray, " edge"] | None = None) -> "Batch":
-        """One run. If the network's lengths are traced, `instant` must say which of them are zero."""
-        network = model.network
-        if instant is None:
-            instant = model.coupling.instant_edges(network)
+    def of(model: Model, seed: Any, like: Model | None = None) -> "Batch":
+        """One run. If its numbers are traced, the model that it is `like` settles what depends on them."""
+        network, like = model.network, like or model
+        instant = like.coupling.instant_edges(like.network)
         parts = {name: part for name, part in model.sections().items() if name != "network"}
+        if model.space is not None and model.space.cells is None:
+            parts["space"] = dataclasses.replace(model.space, cells=like.space.cell_counts())  # type: ignore[union-attr]
         parts = jax.tree.map(lambda x: (x if eqx.is_array(x) else np.asarray(x, float))[..., None], parts)
         seeds = (jnp if isinstance(seed, jax.Array) else np).asarray(seed).astype(np.uint32)[None]
         return Batch(parts, wire(network, network.weights[:, None], instant), seeds, network.n)
@@ -43,6 +45,17 @@ class Batch(eqx.Module):
     @property
     def slots(self) -> int:
         return sum(wiring.sources.size for wiring in self.wirings)
+
+    def lane_by_lane(self, function: Callable[["Batch"], Any]) -> Any:
+        """`function` of each run alone. What it returns ends in a lane axis."""
+        leaves, structure = jax.tree.flatten(self)
+        axes = [-2 if lanes_of(leaf) > 1 else None for leaf in leaves]
+
+        def one(*leaves: Any) -> Any:
+            return jax.tree.map(lambda x: x[..., 0], function(jax.tree.unflatten(structure, leaves)))
+
+        split = (leaf[..., None] if axis else leaf for leaf, axis in zip(leaves, axes, strict=True))
+        return jax.vmap(one, in_axes=axes, out_axes=-1)(*split)
 
     def varied(
         self, network: Network, values: Mapping[Place, Float[np.ndarray, "#lane"]], seeds: np.ndarray

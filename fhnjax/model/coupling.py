@@ -179,9 +179,7 @@ class Lag(AbstractCoupling):  # type: ignore[misc]
     delay: Value = number(None, bound="non-negative")
     next_strength: Value = number(None)
 
-    @property
-    def speed(self) -> None:  # type: ignore[override, misc]
-        return None
+    speed: ClassVar[None] = None  # type: ignore[misc]
 
     def check_network(self, network: Network) -> None:
         ends = (network.targets, network.sources, network.n)
@@ -266,12 +264,3 @@ class CustomCoupling(AbstractCoupling):
         probes = jnp.linspace(-2, 2, 9)
         sizes = per_element(slopes, probes[:, None, None, None], probes[:, None, None], **self.parameters)
         return jnp.nanmax(sizes, (0, 1))
-
-
-COUPLINGS: dict[str, type[AbstractCoupling]] = {
-    "diffusive": Diffusive,
-    "additive": Additive,
-    "rotational": Rotational,
-    "synaptic": Synaptic,
-    "lag": Lag,
-}

@@ -9,19 +9,22 @@ from fhnjax.model import draws
 from fhnjax.model.arrays import Lanes, Value, over_rows
 from fhnjax.model.distributions import AbstractDistribution
 from fhnjax.model.part import Bound, PartT, Rule
+from fhnjax.model.space.domain import Domain
+from fhnjax.model.space.profile import Profile
 from fhnjax.model.wiring import Slots, Wiring
 
 
 class Drawing:
-    def __init__(self, n: int, seeds: UInt32[Array, "#lane"]) -> None:
-        self.n, self.seeds = n, seeds
+    def __init__(self, n: int, seeds: UInt32[Array, "#lane"], domain: Domain | None) -> None:
+        self.n, self.seeds, self.domain = n, seeds, domain
         # The smallest of each value that has a sign to keep. A drawn or traced one is still unchecked.
         self.lowest: dict[tuple[str, str], Lanes] = {}
 
     def bounded(self, what: str, value: Value, bound: Bound) -> Value:
         if bound is not None:
+            least = over_rows(jnp.min, value) if self.domain is None else jnp.min(value)[None]
             lowest = self.lowest.get((what, bound), jnp.inf)
-            self.lowest[what, bound] = jnp.minimum(lowest, over_rows(jnp.min, value))
+            self.lowest[what, bound] = jnp.minimum(lowest, least)
         return value
 
     def _draw(self, path: str, value: Value, rule: Rule, first: Int[Array, "..."], second: Any = 0) -> Value:
@@ -31,6 +34,9 @@ class Drawing:
     def per_neuron(self, path: str, value: Value, rule: Rule, dtype: Any) -> Value:
         if isinstance(value, AbstractDistribution):
             return jnp.asarray(self._draw(path, value, rule, jnp.arange(self.n)), dtype)
+        if isinstance(value, Profile):
+            assert self.domain is not None
+            value = value.at(jnp.asarray(self.domain.mesh.fractions), self.domain.size, self.n, path)
         return jnp.asarray(self.bounded(path, value, rule.bound), dtype)
 
     def per_slot(self, path: str, value: Value, wiring: Wiring) -> Slots | None:

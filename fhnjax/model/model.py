@@ -17,6 +17,10 @@ from fhnjax.model.neurons import AbstractNeuron, CustomNeuron
 from fhnjax.model.noise import Noise
 from fhnjax.model.part import Part, brief
 from fhnjax.model.response import PREFIX, Response
+from fhnjax.model.space.boundary import Boundary
+from fhnjax.model.space.box import Space
+from fhnjax.model.space.mesh import mesh_of
+from fhnjax.model.space.rules import check_space
 from fhnjax.model.stimuli import AbstractStimulus, CustomStimulus
 
 
@@ -37,6 +41,7 @@ class Model(eqx.Module):
     history: History | None
     control: AbstractControl | None
     response: Response | None
+    space: Space | None
 
     def __init__(
         self,
@@ -50,9 +55,12 @@ class Model(eqx.Module):
         history: History | None = None,
         control: AbstractControl | Callable[..., Any] | None = None,
         response: Response | None = None,
+        space: Space | None = None,
     ) -> None:
         self.neuron = _part("neuron", neuron, AbstractNeuron, "fhnjax.Classic()", CustomNeuron)
-        self.network = _network(network)
+        self.network = _network(
+            coupling.network() if network is None and isinstance(coupling, Boundary) else network
+        )
         coupling = Diffusive() if coupling is None else coupling
         self.coupling = _part("coupling", coupling, AbstractCoupling, "fhnjax.Diffusive(0.1)", CustomCoupling)
         self.stimulus = tuple(
@@ -71,13 +79,15 @@ class Model(eqx.Module):
         self.response = (
             None if response is None else _part("response", response, Response, "fhnjax.Response()")
         )
+        self.space = None if space is None else _part("space", space, Space, "fhnjax.Space(2.0)")
 
     def __check_init__(self) -> None:
+        check_space(self)
         n, names = self.network.n, self.neuron.state_names
         for place, part in self.parts():
             for name, value, rule in part.numbers():
                 shape, wanted = getattr(value, "shape", ()), (n, n) if rule.per == "edge" else (n,)
-                if shape not in ((), wanted):
+                if shape not in ((), wanted) and place != "space":
                     raise InputError(
                         f"{place}.{name} has shape {shape}, but the network has {n} neuron{'s' * (n > 1)}. "
                         f"Give one number, or an array of shape {wanted}."
@@ -110,6 +120,11 @@ class Model(eqx.Module):
         names = self.neuron.state_names
         copy = () if self.response is None else tuple(PREFIX + name for name in names)
         return (*names, *copy, *(() if self.control is None else self.control.variables(names)))
+
+    @property
+    def points(self) -> int:
+        """How many values each variable has: one per neuron, and per node of a space."""
+        return self.network.n * (1 if self.space is None else mesh_of(self.space, self.coupling).size)
 
     def sections(self) -> dict[str, Any]:
         """The keyword arguments that build this model again."""

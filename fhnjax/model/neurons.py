@@ -11,7 +11,7 @@ from fhnjax.model.arrays import Value
 from fhnjax.model.dynamics import AbstractDynamics, CubicDynamics, FunctionDynamics
 from fhnjax.model.part import Part, number, require_function
 
-_TAKEN = ("status", "time", "neuron", "label", "input")
+_TAKEN = ("status", "time", "neuron", "label", "input", "x", "y", "z", "volume")
 
 
 class AbstractNeuron(Part):

@@ -95,9 +95,11 @@ def is_traced(value: object) -> bool:
 
 
 def convert(value: Any, path: str, rule: Rule) -> Any:
-    """`value` as a float64 array, or as it is if a distribution, after checking it against `rule`."""
+    """`value` in float64, or as it is if a distribution or profile, after checking it against `rule`."""
     if value is None and rule.optional:
         return None
+    if isinstance(value, Part) and value.section == "profile" and rule.per == "neuron":
+        return value
     if isinstance(value, Part) and value.section == "distribution" and rule.per != "model":
         if (lowest := value.settings().get("low")) is not None:
             convert(lowest, f"the low end of {path}", dataclasses.replace(rule, per="model"))

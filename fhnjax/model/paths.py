@@ -73,7 +73,7 @@ def _names(parts: Mapping[str, Any], section: str, position: int | None) -> list
         return [key for key, value in options if not isinstance(value, bool)] + ["weights", "lengths"]
     if part is None:
         return ["intensity", "correlation_time"] if section == "noise" else []
-    names = [name for name, _, _ in part.numbers()]
+    names = [name for name, _, _ in part.numbers()] + ["cells", "degree"] * (section == "space")
     return list(dict.fromkeys([*names, *parts["neuron"].state_names])) if section == "response" else names
 
 

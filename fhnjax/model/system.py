@@ -19,6 +19,7 @@ from fhnjax.model.links import Links
 from fhnjax.model.part import Part, Rule
 from fhnjax.model.past import Past, Prefixed, Present
 from fhnjax.model.response import PREFIX
+from fhnjax.model.space.domain import Domain
 from fhnjax.model.stimuli import first_after
 from fhnjax.model.user_functions import per_lane
 from fhnjax.model.wiring import Wiring, in_dtype
@@ -42,7 +43,11 @@ class System:
         parts = batch.parts
         self.n, self.seeds, self.dtype = batch.n, jnp.asarray(batch.seeds), dtype
         self.shape, self._delayed = (batch.n, batch.lanes), batch.delayed
-        self._drawing = drawing = Drawing(self.n, self.seeds)
+        self.domain = parts["space"] and Domain(parts["space"], parts["coupling"], self.n, dtype)
+        if self.domain is not None:
+            assert batch.lanes == 1
+            self.shape = (self.n, self.domain.mesh.size)
+        self._drawing = drawing = Drawing(self.n, self.seeds, self.domain)
         self.bounded, self.lowest = drawing.bounded, drawing.lowest
 
         self.variables = parts["neuron"].state_names
@@ -203,7 +208,7 @@ class System:
         return {name: state[prefix + name] for name in self.variables}
 
     def rates(self, t: Lanes, state: State, recalled: Recalled) -> State:
-        """The time derivative of the state, without noise. `recalled` is `recall`'s answer for time t."""
+        """The time derivative of the state, without noise and diffusion. `recalled` is for time t."""
         drives, now, _ = self._drives(t, state, recalled)
         rates = {} if now is None else self.control.rates(self, now)
         for prefix, drive in drives.items():

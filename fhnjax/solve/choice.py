@@ -9,7 +9,9 @@ from jaxtyping import Float
 
 from fhnjax import limits
 from fhnjax.errors import InputError
+from fhnjax.model.model import Model
 from fhnjax.model.noise import Noise
+from fhnjax.model.space.box import Space
 from fhnjax.solve.methods import METHODS
 from fhnjax.solve.survey import Survey
 from fhnjax.solve.time import Time
@@ -24,6 +26,8 @@ _FIRST_ORDER_RESOLUTION = 0.02
 _STIFFNESS = 1e4
 # Implicit solvers factor a dense Jacobian.
 _MOST_IMPLICIT_UNKNOWNS = 8000
+# The widest sound spacing of nodes, in units of a front's width √(diffusion / rate).
+_NODE_SPACING = 0.75
 
 
 class Traits(NamedTuple):
@@ -43,11 +47,13 @@ def traits(found: Survey) -> Float[np.ndarray, "lane 5"]:
     return np.column_stack([rounded, found.longest_delay > 0])
 
 
-def choose(time: Time, run: Traits, noise: Noise | None, unknowns: int) -> tuple[Time, list[str]]:
+def choose(time: Time, run: Traits, model: Model) -> tuple[Time, list[str]]:
     """`time` with nothing left open, and what the user should be warned of."""
     delayed, notes = bool(run.delayed), list[str]()
+    noise, unknowns = model.noise, model.points * len(model.variables)
     must_be_fixed = delayed or noise is not None
-    solver = time.solver or _solver(time, run, noise, unknowns)
+    solver = time.solver or (_solver(time, run, noise, unknowns) if model.space is None else "kencarp4")
+    _check_space(time, solver, run, model.space, notes)
     _require_sound(time, solver, noise, delayed, unknowns)
     method = METHODS[solver]
     prefers_adaptive = method.adaptive and (method.order > 2 or method.implicit) and not must_be_fixed
@@ -83,6 +89,28 @@ def _solver(time: Time, run: Traits, noise: Noise | None, unknowns: int) -> str:
     slow = max(run.recovery_rate, 3 / time.end)
     stiff = run.coupled_rate / slow > _STIFFNESS * (1 + (unknowns / 200) ** 2)
     return "kvaerno5" if stiff and can_be_implicit else "tsit5"
+
+
+def _check_space(time: Time, solver: str, run: Traits, space: Space | None, notes: list[str]) -> None:
+    if METHODS[solver].spatial != (space is not None):
+        fitting = ", ".join(name for name, each in METHODS.items() if each.spatial == (space is not None))
+        kind = "without" if space is None else "with"
+        raise InputError(f"time.solver {solver!r} is not for neurons {kind} a space. Use one of {fitting}.")
+    if space is None:
+        return
+    if time.has_tolerances:
+        raise InputError(
+            "Diffusion is factored once, for one step, so time.rtol and time.atol cannot be met. "
+            "Give time.dt in their place, or neither to have a step chosen."
+        )
+    needed = np.ceil(
+        space.size * math.sqrt(run.neuron_rate / space.diffusion) / (_NODE_SPACING * space.degree)
+    )
+    if np.any(needed > space.cell_counts()):
+        notes.append(
+            f"space.cells is {list(space.cell_counts())}, too few for this neuron's fronts, so results "
+            f"may be wrong. Give at least {needed.astype(int).tolist()}."
+        )
 
 
 def _require_sound(time: Time, solver: str, noise: Noise | None, delayed: bool, unknowns: int) -> None:

@@ -238,7 +238,9 @@ class FixedDriver:
 
 def _when(condition: Array, change: Callable[[Progress], Progress], progress: Progress) -> Progress:
     """A loop of at most one turn. Unlike `lax.cond` it does not copy a trajectory that is being kept."""
-    return lax.while_loop(lambda loop: loop[0], lambda loop: (False, change(loop[1])), (condition, progress))[1]
+    return lax.while_loop(
+        lambda loop: loop[0], lambda loop: (jnp.array(False), change(loop[1])), (condition, progress)
+    )[1]
 
 
 def _at(arrays: Any, index: Any, axis: int = 1) -> Any:

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import jaxlib
 from jaxtyping import Array, Int
 
-from fhnjax.model.batch import Batch, lanes_of
+from fhnjax.model.batch import Batch
 from fhnjax.model.system import System
 from fhnjax.solve.adaptive import solve_adaptive
 from fhnjax.solve.fixed import solve_fixed
@@ -30,31 +30,20 @@ def solve(batch: Batch, clock: Clock, observers: Sequence[AbstractObserver], sch
     if any(isinstance(observer, Trajectory) for observer in observers):
         clock = clock._replace(first_sample=jnp.int32(0))  # Only measures discard.
     clock = jax.tree.map(jnp.asarray, clock)
-    if batch.lanes > 1 and (scheme.adaptive or scheme.method.implicit):
-        return _lane_by_lane(batch, clock, observers, scheme)
+    if batch.lanes > 1 and (scheme.adaptive or scheme.method.implicit or scheme.method.spatial):
+        # Step control and implicit stages look at the whole state, so each run must have its own.
+        return batch.lane_by_lane(lambda one: solve(one, clock, observers, scheme))
     system = System(batch, jax.dtypes.canonicalize_dtype(scheme.precision))
     results, last, succeeded = (solve_adaptive if scheme.adaptive else solve_fixed)(
         system, scheme, clock, observers
     )
     size = jnp.stack([jnp.where(jnp.isnan(x), jnp.inf, jnp.abs(x)).max(0) for x in last.values()]).max(0)
+    if system.domain is not None:
+        weights, size = system.domain.weights, size.max(keepdims=True)
+        results = [each.over_space(x, weights) for each, x in zip(observers, results, strict=True)]
     diverged = size > jnp.where(succeeded, _HUGE, _LARGE)
     status = jnp.where(diverged, Status.DIVERGED.value, jnp.where(succeeded, 0, Status.SOLVER_FAILED.value))
     return results, status.astype(jnp.int8)
-
-
-def _lane_by_lane(
-    batch: Batch, clock: Clock, observers: Sequence[AbstractObserver], scheme: Scheme
-) -> Results:
-    """Step control and Newton iterations look at the whole state, so each run must have its own."""
-    leaves, structure = jax.tree.flatten(batch)
-    axes = [-2 if lanes_of(leaf) > 1 else None for leaf in leaves]
-
-    def one(*leaves: Array) -> Results:
-        results = solve(jax.tree.unflatten(structure, leaves), clock, observers, scheme)
-        return jax.tree.map(lambda x: x[..., 0], results)
-
-    split = (leaf[..., None] if axis else leaf for leaf, axis in zip(leaves, axes, strict=True))
-    return jax.vmap(one, in_axes=axes, out_axes=-1)(*split)
 
 
 def compiled(platform: str, elements: int) -> Any:

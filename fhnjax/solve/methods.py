@@ -22,6 +22,9 @@ class Method:
     # "levy": the method also takes the space-time Lévy area.
     noise: Literal["forcing", "levy"] | None = None
 
+    # Explicit in the reaction and implicit in diffusion. `stability` is that of the explicit part.
+    spatial: bool = False
+
     @property
     def implicit(self) -> bool:
         return self.stability == math.inf
@@ -64,6 +67,8 @@ METHODS = {
     "implicit-euler": Method(1, math.inf, diffrax.ImplicitEuler, adaptive=True, noise="forcing"),
     "kvaerno3": Method(3, math.inf, diffrax.Kvaerno3, adaptive=True),
     "kvaerno5": Method(5, math.inf, diffrax.Kvaerno5, adaptive=True),
+    "kencarp3": Method(3, 3.6, diffrax.KenCarp3, spatial=True),
+    "kencarp4": Method(4, 4.2, diffrax.KenCarp4, spatial=True),
     "shark": Method(2, 2.0, diffrax.ShARK, noise="levy"),
     "sra1": Method(2, 2.0, diffrax.SRA1, noise="levy"),
 }

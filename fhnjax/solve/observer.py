@@ -57,6 +57,10 @@ class AbstractObserver(eqx.Module):
     def finish(self, tally: Any, system: System, clock: Clock) -> Any:
         """The result, with lanes on its last axis."""
 
+    def over_space(self, result: Any, weights: Float[Array, " node"]) -> Any:
+        """For spatial neurons, the result of the one lane from those at the nodes. The weights sum to 1."""
+        return (result * weights).sum(keepdims=True)
+
 
 class Watch:
     """Several observers of one run, handled as one."""
@@ -109,3 +113,6 @@ class Trajectory(AbstractObserver):
 
     def finish(self, tally: State, system: System, clock: Clock) -> State:
         return tally
+
+    def over_space(self, result: State, weights: Float[Array, " node"]) -> State:
+        return {name: x[..., None] for name, x in result.items()}

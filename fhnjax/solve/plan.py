@@ -16,8 +16,7 @@ from fhnjax.solve.time import Time
 
 # Steps taken between two reads of the history. Few sizes mean few compilations.
 _BLOCKS = np.array([0, 1, 4, 16])
-_BLOCK_WITH_NOISE = 16
-_BLOCK_OTHERWISE = 128
+_SHORT_BLOCK, _LONG_BLOCK = 16, 128
 # With more distinct delays than this, splitting a step at each costs more than it gains.
 _MOST_SPLIT_DELAYS = 256
 
@@ -94,7 +93,9 @@ def scheme_for(
     if scheme.adaptive:
         return scheme
     if ahead is None:
-        return dataclasses.replace(scheme, block=_BLOCK_WITH_NOISE if noisy else _BLOCK_OTHERWISE)
+        # A break slows its whole block, which in a space is dear.
+        is_short = noisy or model.space is not None
+        return dataclasses.replace(scheme, block=_SHORT_BLOCK if is_short else _LONG_BLOCK)
     capacity = ring
     if room_to_spare and n * ring <= 2**16:
         capacity = max(1024 if n <= 64 else 0, 1 << (ring - 1).bit_length())

@@ -25,7 +25,7 @@ from fhnjax.solve.time import Time
 
 
 class Solution(NamedTuple):
-    """`values` holds one number per measure or, without measures, each variable over (time, neuron)."""
+    """`values` holds one number per measure or, without measures, each variable as in a run."""
 
     times: Float[Array, " time"]
     values: dict[str, Float[Array, "..."]]
@@ -54,13 +54,13 @@ class Simulator:
                 "A pure function cannot draw a new graph for each seed. Give the network a seed."
             )
         self._topology, self._outline = model.network.topology, _outline(model)
-        self._instant = model.coupling.instant_edges(model.network)
+        self._planned = model
         batch = Batch.of(model, 0)
         found = survey(batch)
         # A delay of 0 still counts, since it may be varied or differentiated.
         self._delayed = bool(np.isfinite(found.shortest_delay[0]))
         run = Traits(*traits(found)[0])._replace(delayed=self._delayed)
-        self.time, notes = choose(time, run, model.noise, batch.n * len(model.variables))
+        self.time, notes = choose(time, run, model)
         for note in notes:
             warnings.warn(note, FhnjaxWarning, stacklevel=3)
 
@@ -91,7 +91,7 @@ class Simulator:
             raise InputError(f"seed is {seed}. Give one whole number.")
         if model.network.topology != self._topology:
             raise InputError("This simulator was planned for a network with other edges. Make a new one.")
-        return self._solve(Batch.of(model, seed, self._instant))
+        return self._solve(Batch.of(model, seed, self._planned))
 
     def _solved(self, batch: Batch) -> Solution:
         system = System(batch, float)
@@ -110,6 +110,10 @@ class Simulator:
         values = results[0] if self._measures is None else dict(zip(self._measures, results, strict=True))
         # A product, unlike a choice, puts NaN in the gradient as well.
         spoilt = jnp.where(status == Status.FINE, 1.0, jnp.nan)
+        if self._measures is None and system.domain is not None:
+            values = {
+                name: x.reshape(*x.shape[:2], *system.domain.mesh.shape, 1) for name, x in values.items()
+            }
         times = jnp.arange(samples) * self._clock.save_every
         return Solution(times, jax.tree.map(lambda x: x[..., 0] * spoilt, values), status)
 

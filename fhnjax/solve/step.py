@@ -12,6 +12,7 @@ from jaxtyping import Array, Bool, Int
 
 from fhnjax.model.arrays import Lanes, State, over_rows
 from fhnjax.model.system import Recalled, System
+from fhnjax.solve.imex import AdditiveRungeKutta
 from fhnjax.solve.noise_path import AdditiveNoise, Kicks, response_row, share_of
 from fhnjax.solve.plan import Clock, Scheme
 
@@ -28,7 +29,10 @@ class Stepper:
 
     def __init__(self, system: System, scheme: Scheme, clock: Clock) -> None:
         self.system, self.scheme, self.clock = system, scheme, clock
-        self.solver = scheme.method.for_fixed_steps(scheme.precision)
+        if system.domain is None:
+            self.solver = scheme.method.for_fixed_steps(scheme.precision)
+        else:
+            self.solver = AdditiveRungeKutta.of(scheme.method.solver, system.domain, clock.dt, reused=True)
         self.gains = {} if system.noise is None else system.noise_gain()
         self.split = response_row(system)
         # The start of the run comes round again after each delay: as a kink, which only a method of
@@ -77,7 +81,7 @@ class Stepper:
         def change(s: Any, y: State) -> State:
             return self.change(step, self.inside(step, s), y, recall(s, y))
 
-        return self._solve(change, state, kicks)
+        return self._solve(self.solver, change, state, kicks)
 
     def in_pieces(
         self, step: Int[Array, ""], state: State, recall: Recall, kicks: Kicks | None
@@ -95,7 +99,11 @@ class Stepper:
                 fraction = self.inside(step, begin + s * (end - begin), begin, end)
                 return jax.tree.map(lambda x: length * x, self.change(step, fraction, y, recall(fraction, y)))
 
-            state, solved = self._solve(change, state, jax.tree.map(lambda x: length * x, kicks))
+            solver, domain = self.solver, self.system.domain
+            if domain is not None:
+                duration = self.clock.dt * length[0]
+                solver = AdditiveRungeKutta.of(self.scheme.method.solver, domain, duration, reused=False)
+            state, solved = self._solve(solver, change, state, jax.tree.map(lambda x: length * x, kicks))
             return end, state, converged & solved
 
         def unfinished(progress: tuple[Lanes, State, Converged]) -> Bool[Array, ""]:
@@ -112,7 +120,11 @@ class Stepper:
         return progress[1], progress[2] & ~unfinished(progress)
 
     def _solve(
-        self, change: Callable[[Any, State], State], state: State, kicks: Kicks | None
+        self,
+        solver: diffrax.AbstractSolver,
+        change: Callable[[Any, State], State],
+        state: State,
+        kicks: Kicks | None,
     ) -> tuple[State, Converged]:
         forced = kicks is not None and self.scheme.method.noise == "forcing"
 
@@ -131,8 +143,8 @@ class Stepper:
                 terms, AdditiveNoise(self.gains, kicks or Kicks(nothing, nothing), self.split)
             )
         if self.scheme.method.unrolled is not None:
-            return self.solver.step(terms, 0.0, 1.0, state, None, None, False)[0], jnp.array(True)
+            return solver.step(terms, 0.0, 1.0, state, None, None, False)[0], jnp.array(True)
         ends = jnp.zeros((), self.system.dtype), jnp.ones((), self.system.dtype)
-        solver_state = self.solver.init(terms, *ends, state, None)
-        state, *_, result = self.solver.step(terms, *ends, state, None, solver_state, False)
+        solver_state = solver.init(terms, *ends, state, None)
+        state, *_, result = solver.step(terms, *ends, state, None, solver_state, False)
         return state, jnp.asarray(result == diffrax.RESULTS.successful)

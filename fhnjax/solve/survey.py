@@ -37,7 +37,7 @@ def survey(batch: Batch) -> Survey:
         except InputError as error:
             hint = " Narrow the distribution, or use a uniform one." * ("drawn" in what)
             raise InputError(f"{error}{hint}") from None
-    if not additive:
+    if not additive.all():
         raise InputError(
             "Noise joins the input, but the effect of the input in neuron.function depends on the state or "
             "on the input itself, so the noise would not be additive. "
@@ -57,6 +57,8 @@ def delay_range(system: System) -> tuple[jax.Array, jax.Array]:
 
 @jax.jit
 def _look(batch: Batch) -> tuple[Survey, dict, jax.Array]:
+    if batch.lanes > 1 and batch.parts["space"] is not None:
+        return batch.lane_by_lane(_look)
     system = System(batch, float)
     pace = system.dynamics.pace(system.start)
     gains = system.dynamics.input_gain(system.start)
@@ -67,6 +69,8 @@ def _look(batch: Batch) -> tuple[Survey, dict, jax.Array]:
     if system.control is not None:
         coupled = coupled + jnp.abs(gains["u"]) * system.control.steepness(system)
     rates = [over_rows(jnp.max, rate) for rate in (neuron, coupled, pace.start, pace.recovery)]
+    if system.domain is not None:
+        rates = [rate.max(keepdims=True) for rate in rates]
     found = Survey._make(jnp.broadcast_to(x, batch.lanes) for x in (*rates, *delay_range(system)))
 
     additive = jnp.array(True)
@@ -75,4 +79,4 @@ def _look(batch: Batch) -> tuple[Survey, dict, jax.Array]:
         additive = jnp.array(
             [jnp.allclose(moved[name], gains[name], rtol=1e-6, atol=0) for name in gains]
         ).all()
-    return found, system.lowest, additive
+    return found, system.lowest, additive[None]

@@ -1,0 +1,55 @@
+"""Measures of spatial neurons (Skrzypek and You 2021)."""
+
+from typing import ClassVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from fhnjax.analysis.measure import AbstractMeasure, AbstractReduction
+from fhnjax.errors import InputError
+from fhnjax.model.arrays import Lanes, safe_root
+from fhnjax.model.space.boundary import Boundary
+from fhnjax.model.system import System
+from fhnjax.solve.observer import Sample
+from fhnjax.solve.plan import Clock
+
+Pairs = Float[Array, "neuron neuron"]
+
+
+class AsynchronousDegree(AbstractMeasure):
+    """Σ_i Σ_j of the largest, over samples, of the L² distance between the neurons' (u, v)."""
+
+    name: str = eqx.field(static=True, default="asynchronous_degree")
+
+    def begin(self, system: System) -> Pairs:
+        if system.domain is None:
+            raise InputError(f"{self.name} compares fields, and the model has no space. Add [space].")
+        return jnp.zeros((system.n, system.n), system.dtype)
+
+    def at_sample(self, tally: Pairs, system: System, sample: Sample) -> Pairs:
+        def squares_from(i: Array) -> Array:
+            assert system.domain is not None
+            return system.domain.integral(sum((x - x[i]) ** 2 for x in sample.state.values()))[:, 0]  # type: ignore[arg-type]
+
+        return jnp.maximum(tally, jax.lax.map(squares_from, jnp.arange(system.n), batch_size=8))
+
+    def finish(self, tally: Pairs, system: System, clock: Clock) -> Lanes:
+        return safe_root(tally).sum()[None]
+
+
+class BoundarySignal(AbstractReduction):
+    """The left side of condition 5.2: the least, over samples, of strength · Σ_{i<j} ∫_Γ (u_i - u_j)²."""
+
+    name: str = eqx.field(static=True, default="boundary_signal")
+    reduce: ClassVar[str] = "min"
+
+    def instant(self, system: System, sample: Sample) -> Lanes:
+        if system.domain is None or not isinstance(system.coupling, Boundary):
+            raise InputError(
+                f'{self.name} needs spatial neurons with coupling.kind = "boundary". Give those.'
+            )
+        relative = sample.state["u"] - sample.state["u"][0]
+        squares = system.n * ((relative - relative.mean(0)) ** 2).sum(0)
+        return system.domain.strength * system.domain.boundary_integral(squares)

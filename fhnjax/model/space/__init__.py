@@ -1,0 +1,1 @@
+"""Neurons that fill a box, and are coupled through its boundary."""

@@ -1,0 +1,65 @@
+"""The box that each neuron fills."""
+
+import math
+from collections.abc import Sequence
+from typing import ClassVar
+
+import equinox as eqx
+import numpy as np
+
+from fhnjax.errors import InputError
+from fhnjax.model.arrays import Value
+from fhnjax.model.part import Part, brief, number, whole
+
+AXES = ("x", "y", "z")
+_FEWEST_CELLS = 4
+
+
+class Space(Part):
+    """Makes u and v fields on [0, size]^dimensions, and adds `diffusion` · Δu to u'.
+
+    `size` is one length, or one per axis. Each axis has `cells` spectral elements of the given `degree`.
+    By default a cell is at most √diffusion long. Without a `Boundary` coupling no flux crosses the faces.
+    """
+
+    section: ClassVar[str] = "space"
+    size: Value = number(bound="positive")
+    diffusion: Value = number(1.0, per="model", bound="positive")
+    dimensions: int | None = eqx.field(static=True, default=None)
+    cells: int | Sequence[int] | None = eqx.field(static=True, default=None)
+    degree: int = eqx.field(static=True, default=4)
+
+    def check(self) -> None:
+        if isinstance(self.size, Part):
+            raise InputError(f"space.size is {brief(self.size)}. Give one length, or one per axis.")
+        given = self.size.size if self.dimensions is None else self.dimensions
+        dimensions = whole(given, "The number of dimensions of space", 1, 3)
+        self._store("dimensions", dimensions)
+        self._store("degree", whole(self.degree, "space.degree", 1, 32))
+        if np.ndim(self.cells):  # type: ignore[arg-type]
+            self._store("cells", tuple(whole(x, "space.cells", 1) for x in self.cells))  # type: ignore[union-attr]
+        elif self.cells is not None:
+            self._store("cells", whole(self.cells, "space.cells", 1))
+        for name in ("size", "cells"):
+            if np.shape(self.get(name)) not in ((), (dimensions,)):
+                raise InputError(
+                    f"space.{name} is {brief(self.get(name))}, but the space has {dimensions} dimensions. "
+                    "Give one number, or one per axis."
+                )
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        return AXES[: self.dimensions]
+
+    def cell_counts(self) -> tuple[int, ...]:
+        if self.cells is not None:
+            return tuple(np.broadcast_to(self.cells, len(self.axes)).tolist())
+        lengths = np.broadcast_to(self.size, len(self.axes)) / math.sqrt(self.diffusion)
+        return tuple(_rounded_up(length) for length in lengths)
+
+
+def _rounded_up(count: float) -> int:
+    """To two significant bits, so that nearby sizes share compiled code."""
+    count = max(_FEWEST_CELLS, math.ceil(count * (1 - 1e-12)))
+    unit = 1 << (count.bit_length() - 2)
+    return unit * -(-count // unit)

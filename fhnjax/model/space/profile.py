@@ -1,0 +1,62 @@
+"""A value that varies over a neuron's space."""
+
+import itertools
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax.scipy.ndimage import map_coordinates
+from jaxtyping import Array, Float
+
+from fhnjax.errors import InputError
+from fhnjax.model.arrays import Field, Value
+from fhnjax.model.part import Part, as_floats, is_traced
+from fhnjax.model.user_functions import per_lane
+
+
+class Profile(Part):
+    """A per-neuron value as a function of position, or as samples that are joined by straight lines.
+
+    The function is pure JAX, takes one coordinate per dimension, and returns a number or one per neuron.
+    Samples lie on an even grid from face to face, with one axis per dimension, after an optional first
+    axis over the neurons.
+    """
+
+    section: ClassVar[str] = "profile"
+    function: Callable[..., Any] | None = eqx.field(static=True)
+    samples: Value
+
+    def __init__(self, values: Any) -> None:
+        self.function = values if callable(values) else None
+        if not callable(values) and not is_traced(values):
+            values = as_floats(values, "A profile")
+        self.samples = None if callable(values) else values
+
+    def settings(self) -> dict[str, Any]:
+        return {"values": self.function or self.samples}
+
+    def at(
+        self, fractions: Float[Array, "axis node"], size: Float[Array, "axis 1"], n: int, path: str
+    ) -> Field:
+        dimensions = len(fractions)
+        if self.function is not None:
+            values = per_lane(self.function, *(fractions * size))
+            if values.shape[:-1] not in ((), (n,)):
+                raise InputError(
+                    f"The profile of {path} returned shape {values.shape[:-1]}. "
+                    f"Return one number, or one for each of {n} neurons."
+                )
+            return jnp.broadcast_to(values, (n, fractions.shape[1]))
+        samples = jnp.asarray(self.samples)[..., 0]
+        if samples.shape[:-dimensions] not in ((), (n,)) or samples.ndim < dimensions or not samples.size:
+            raise InputError(
+                f"The profile of {path} has shape {samples.shape}. Give {dimensions} axes of samples, "
+                f"perhaps after a first axis over the {n} neurons."
+            )
+        grid = samples.shape[-dimensions:]
+        places = list(itertools.starmap(lambda x, count: x * (count - 1), zip(fractions, grid, strict=True)))
+        return jax.vmap(lambda own: map_coordinates(own, places, 1, "nearest"))(
+            jnp.broadcast_to(samples, (n, *grid))
+        )
