@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SWEEP_KINDS = ("phase-diagram", "curve")
-_RUN_KINDS = ("traces", "space-time", "phase-plane")
+_RUN_KINDS = ("traces", "space-time", "phase-plane", "field")
 _KINDS = ("overview", *_SWEEP_KINDS, *_RUN_KINDS)
 
 
@@ -31,7 +31,8 @@ def plot(
         typer.Option(
             metavar="PATH=VALUE",
             help="Cut a sweep at this value of an axis, or at seed=N. Repeatable. "
-            "With every axis fixed, that point is run again and drawn.",
+            "With every axis fixed, that point is run again and drawn. "
+            "A spatial run is cut by neuron, time, x, y and z.",
         ),
     ] = None,
     scale: Annotated[
@@ -41,22 +42,30 @@ def plot(
         bool, typer.Option("--overwrite", help="Replace a file that fhnjax did not draw.")
     ] = False,
 ) -> None:
-    """Draw a result: phase diagrams or curves for a sweep; traces, space-time and phase plane for a run."""
+    """Draw a result: phase diagrams or curves for a sweep; traces, space-time and phase plane for a run.
+
+    A run with a space gets its fields, and one with a control or a response gets those too.
+    """
     from fhnjax.io.store import open_result
-    from fhnjax.plot import cuts, rerun
+    from fhnjax.plot import cuts, places, rerun, stored
 
     if kind not in _KINDS:
         raise unknown("--kind", kind, _KINDS)
-    fixed = pairs("--at", at, "coupling.strength=0.1")
+    fixed, within = places.split(pairs("--at", at, "coupling.strength=0.1"))
     result = open_result(store)
     # "." and "x.zarr/.." have no name of their own to give the picture.
     beside = picture_beside(store.resolve() if store.name in ("", "..") else store)
     is_sweep = cuts.is_sweep(result)
     if not is_sweep and (fixed or kind in _SWEEP_KINDS):
-        given = "--at" if fixed else f"--kind {kind}"
-        raise InputError(f"{store} is a single run, and {given} is for sweeps. Leave it out.")
+        given = f"--at {next(iter(fixed))}" if fixed else f"--kind {kind}"
+        others = ", or cut it by neuron, time, x, y or z" * (bool(fixed) and places.is_spatial(result))
+        raise InputError(f"{store} is a single run, and {given} is for sweeps. Leave it out{others}.")
+    if is_sweep and within and (kind in _SWEEP_KINDS or "space" not in stored.tables(result)):
+        fixed, within = fixed | within, {}  # To be refused as axes that the sweep does not have.
     is_point = is_sweep and (
-        kind in _RUN_KINDS or (kind == "overview" and bool(fixed) and not cuts.open_axes(result, fixed))
+        kind in _RUN_KINDS
+        or bool(within)
+        or (kind == "overview" and bool(fixed) and not cuts.open_axes(result, fixed))
     )
     options: dict[str, Any] = {}
     if is_sweep and not is_point:
@@ -67,12 +76,18 @@ def plot(
         )
 
     point = rerun.locate(result, fixed) if is_point else None
-    if point is not None:
-        place = "_".join(f"{path}={value}" for path, value in cuts.fixed_values(point).items())
-        beside = beside.with_name(f"{beside.stem}_{place}.png")
+    if place := ({} if point is None else cuts.fixed_values(point)) | within:
+        words = "_".join(f"{name}={value}".replace("/", "-") for name, value in place.items())
+        beside = beside.with_name(f"{beside.stem}_{words}.png")
     out = out or beside
     require_free_picture(out, overwrite)
-    figure = _drawn(result if point is None else rerun.run_again(point, None)[0], kind, **options)
+    if point is not None:
+        result = rerun.run_again(point, None)[0]
+    if within and kind == "field":
+        options = {"at": within}
+    elif within:
+        result = places.select(result, within)
+    figure = _drawn(result, kind, **options)
     if point is not None:
         figure.suptitle(rerun.title(point))
     _write(figure, out)

@@ -45,11 +45,15 @@ def open_axes(result: xarray.Dataset, at: At) -> list[str]:
     return [name for name in axis_names(rest) if rest.sizes[name] > 1]
 
 
-def select(result: xarray.Dataset, at: At) -> xarray.Dataset:
+def as_mapping(at: At) -> Mapping[str, Any]:
     if not isinstance(at, Mapping | None):
         raise InputError(f'at is {at!r}. Map paths to values, such as {{"coupling.delay": 5}}.')
+    return at or {}
+
+
+def select(result: xarray.Dataset, at: At) -> xarray.Dataset:
     names = [str(name) for name in result["status"].dims]
-    for path in at or ():
+    for path in as_mapping(at):
         if path not in names:
             raise unknown("axis", path, names)
     return result.isel({path: _position(path, result[path].values, at[path]) for path in at} if at else {})

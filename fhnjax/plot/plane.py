@@ -28,6 +28,8 @@ def phase_plane(
 ) -> Axes:
     """Draw v against u, with the nullclines of the uncoupled neuron without stimuli or noise.
 
+    Fields are drawn as their means over space.
+
     Args:
         result: A run.
         neurons: Numbers or labels. Default: those that `traces` draws.
@@ -40,9 +42,13 @@ def phase_plane(
     u, v = (runs.samples(run, name)[:, chosen] for name in "uv")
     obstacle = stored.obstacle(run) if model is None else ""
     if not obstacle:
+        from fhnjax.model.space.profile import Profile
+
         model = stored.model_of(run, model)
         if len(model.neuron.state_names) > 2:
             obstacle = f"the neuron has {len(model.neuron.state_names)} variables"
+        elif any(isinstance(value, Profile) for _, value, _ in model.neuron.numbers()):
+            obstacle = "the neuron varies over space"
 
     ax = style.axes_or_new(ax)
     corners = np.column_stack([runs.extent(run, u), runs.extent(run, v)])
@@ -66,7 +72,7 @@ def phase_plane(
     keys.append(Line2D([], [], color="0.3", marker="o", markersize=4, linestyle="none", label="start"))
     ax.set(xlabel="u", ylabel="v")
     about = f"no nullclines: {obstacle}" if obstacle else "nullclines without coupling or stimuli"
-    style.set_title(ax, about, runs.share(run, chosen), runs.failure(run))
+    style.set_title(ax, about, *runs.place(run), runs.share(run, chosen), runs.failure(run))
     style.legend_below(ax, paths * (len(chosen) <= len(style.LINE_COLOURS)) + keys, columns=3)
     return ax
 

@@ -6,7 +6,7 @@ import numpy as np
 import xarray
 
 from fhnjax.errors import InputError, unknown
-from fhnjax.plot import cuts, style
+from fhnjax.plot import cuts, places, style
 from fhnjax.plot.seeds import failure_name
 
 Neurons = Sequence[int | str] | int | str | None
@@ -14,12 +14,12 @@ Neurons = Sequence[int | str] | int | str | None
 _BLOW_UP = 20
 
 
-def as_run(result: xarray.Dataset) -> xarray.Dataset:
+def as_run(result: xarray.Dataset, *, needs_time: bool = True) -> xarray.Dataset:
     if cuts.is_sweep(result):
         raise InputError(
             "This result is a sweep, and holds no trajectories. Draw one with fhnjax.plot.point."
         )
-    if not result.sizes.get("time"):
+    if not result.sizes.get("time", not needs_time):
         raise InputError("This part of the run has no stretch of time. Select one with a slice.")
     if "neuron" not in result.dims:
         result = result.expand_dims("neuron").assign(status=result["status"])
@@ -30,20 +30,32 @@ def as_run(result: xarray.Dataset) -> xarray.Dataset:
 
 def first_lost(run: xarray.Dataset) -> int | None:
     """The sample from which a failed run has no values at all."""
-    kept = np.flatnonzero(np.isfinite(samples(run, _variables(run)[0])).any(1))
+    if "time" not in run.dims or not run["status"].any():
+        return None
+    kept = np.flatnonzero(np.isfinite(samples(run, "u" if "u" in run else _variables(run)[0])).any(1))
     lost = int(kept[-1]) + 1 if kept.size else 0
-    return lost if run["status"].any() and lost < run.sizes["time"] else None
+    return lost if lost < run.sizes["time"] else None
 
 
 def _variables(run: xarray.Dataset) -> list[str]:
     return [str(name) for name in run.data_vars if name != "status"]
 
 
-def samples(run: xarray.Dataset, variable: str) -> np.ndarray:
-    """Over (time, neuron)."""
+def named(run: xarray.Dataset, variable: str) -> xarray.DataArray:
     if variable not in _variables(run):
         raise unknown("variable", variable, _variables(run))
-    return run[variable].transpose("time", "neuron").values
+    return run[variable]
+
+
+def samples(run: xarray.Dataset, variable: str) -> np.ndarray:
+    """Over (time, neuron). A field is reduced to its mean, which `place` owns up to."""
+    return places.mean_over_space(named(run, variable)).transpose("time", "neuron").values
+
+
+def place(run: xarray.Dataset) -> list[str]:
+    """What `samples` shows of a spatial run."""
+    over = places.remaining(run)
+    return [over and f"mean over {over}", *places.phrases(run)]
 
 
 def neuron_names(run: xarray.Dataset) -> list[str]:

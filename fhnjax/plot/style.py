@@ -24,6 +24,12 @@ def new_figure() -> Figure:
     return plt.figure(layout="constrained")
 
 
+def sized(figure: Figure | None, width: float, height: float) -> Figure:
+    figure = new_figure() if figure is None else figure
+    figure.set_size_inches(width, height)
+    return figure
+
+
 def axes_or_new(ax: Axes | None) -> Axes:
     return new_figure().add_subplot() if ax is None else ax
 
