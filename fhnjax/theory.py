@@ -3,6 +3,7 @@
 import xarray
 
 from fhnjax.analysis.boundary_guarantee import BoundaryGuarantee, boundary_guarantee
+from fhnjax.analysis.control_matrix import ControlMatrix, control_matrix
 from fhnjax.analysis.guarantee import HierarchyGuarantee, hierarchy_guarantee
 from fhnjax.analysis.hierarchy import Component, Hierarchy, hierarchy
 from fhnjax.analysis.pair import PairGuarantee, pair_guarantee
@@ -13,10 +14,12 @@ from fhnjax.model.model import Model
 __all__ = [
     "BoundaryGuarantee",
     "Component",
+    "ControlMatrix",
     "Hierarchy",
     "HierarchyGuarantee",
     "PairGuarantee",
     "boundary_guarantee",
+    "control_matrix",
     "hierarchy",
     "hierarchy_guarantee",
     "layer_energy",
