@@ -38,10 +38,10 @@ def report() -> Report:
             f"Equations 1, 2, 6 and 7 with the numbers of Table 1, on rings of {SIZES[0]} to {SIZES[-1]} "
             f"neurons, with the control on from t = {START:g}. Strengths, lags and initial values are one "
             f"draw from the paper's ranges, with the lags rounded to {rings.SAVE_EVERY:g}. The paper gives "
-            f"no past, noise intensity or length of run. We use a constant past, D = {runs.NOISE:g} common to "
+            f"no past, noise intensity or end time. We use a constant past, D = {runs.NOISE:g} common to "
             f"all neurons, and Heun's method with a step of {rings.DT:g} to t = {END}. An RMS is over all "
-            f"pairs of neighbours and the last {WINDOW} units of time. We have not seen the proofs, which "
-            "are in the paper's supplement. The last three claims change the paper's system or its law."
+            f"pairs of neighbours and the last {WINDOW} units of time. The proofs, in the paper's "
+            "supplement, are not examined. The last three claims change the paper's system or its law."
         ),
         claims=[
             _free(found),
@@ -81,8 +81,8 @@ def _theorem(setting: Setting, found: Found) -> Claim:
         where=f"Theorem {setting.case.theorem}, Figures {setting.figure}b and {setting.figure + 1}b",
         printed=_CONVERGES,
         measured=(
-            f"Over the seven sizes the law lowers the RMS error in x from {_span(free.rms)} to "
-            f"{_span(x.rms)}. One window earlier it was {_span(x.earlier_rms)}. In y it is {_span(y.rms)}."
+            f"Over the seven sizes the RMS error is {_span(x.rms)} in x and {_span(y.rms)} in y. In x it was "
+            f"{_span(x.earlier_rms)} in the {WINDOW} units before, and is {_span(free.rms)} without control."
         ),
         numbers={"x": x.rms, "y": y.rms, "x_earlier": x.earlier_rms, "x_without_control": free.rms},
         criterion=f"Every RMS is below {_LOOSE:g}.",

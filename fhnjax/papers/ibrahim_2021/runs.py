@@ -110,7 +110,6 @@ class Outcome(NamedTuple):
 TRIALS = (
     Trial("chain", 5, 60),
     Trial("chain", 5, 100),
-    Trial("chain", 50, 50),
     Trial("ring", 5, 60),
     Trial("ring", 5, 100),
     Trial("ring", 1000, 50),

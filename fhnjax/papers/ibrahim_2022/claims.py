@@ -131,11 +131,11 @@ def _matrix(theorem: int, found: Found) -> Claim:
         title=f"Theorem {theorem}'s matrix P is positive definite",
         where=f"Equation {19 if theorem == 1 else 36}",
         printed="The leading principal minors of P are positive, so P is positive definite and V decreases.",
-        reading=f"q₁ and q₂ are not given. We take 2q and 3q², where q = {bound:.3g} is the largest free |x|.",
+        reading=f"q₁ and q₂ are not given. We take 2q and 3q², as |x| ≤ q = {bound:.3g} without control.",
         measured=(
             f"The first {tested.positive_minors} of the {len(tested.matrix)} leading minors are positive. "
-            "P is not symmetric, so the minors do not decide whether V decreases. The least eigenvalue of its "
-            f"symmetric part, which does, is {tested.least_eigenvalue:.3g}."
+            "P is not symmetric, so the minors do not decide whether V decreases. The least eigenvalue of "
+            f"its symmetric part, which does, is {tested.least_eigenvalue:.3g}."
         ),
         numbers={"q": bound, "minors": tested.positive_minors, "eigenvalue": tested.least_eigenvalue},
         criterion="That eigenvalue is positive.",

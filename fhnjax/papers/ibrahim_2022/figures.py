@@ -62,7 +62,7 @@ def _planes(pair: list[xarray.Dataset]) -> Figure:
         name = "uv"[variable]
         for run, style, width in zip(late, _STYLES, (0.6, 1.5), strict=True):
             ax.plot(run[name][:, neuron], run[f"response_{name}"][:, neuron], lw=width, **style)
-        ax.set(xlabel=f"drive's {_VARIABLES[variable]}", box_aspect=1)
+        ax.set(xlabel=f"drive's {_VARIABLES[variable]}")
         ax.set_title("" if variable else f"neuron {neuron + 1}")
         ax.set_ylabel("" if neuron else f"response's {_VARIABLES[variable]}")
     figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
