@@ -1,10 +1,11 @@
 """The layout of a run's overview: plain, with a control or a response, or with a space."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 from fhnjax.plot import fields, gaps, images, places, runs, style
 from fhnjax.plot.plane import phase_plane
@@ -19,11 +20,11 @@ _MOST_FIELDS = 4
 
 def of_points(result: xarray.Dataset, model: "Model | None", figure: Figure | None) -> Figure:
     run = runs.as_run(result)
-    further = [gaps.drive_and_response, gaps.from_drive] * (gaps.RESPONSE in run)
+    further: list[Callable[..., object]] = [gaps.drive_and_response, gaps.from_drive] * (gaps.RESPONSE in run)
     if "control" in run:
         further.append(lambda run, ax: traces(run, "control", ax=ax))
     figure = style.sized(figure, _WIDTH, _ROW * (2 + bool(further)))
-    upper, *lower = figure.subfigures(2, height_ratios=(2, 1)) if further else [figure]
+    upper, *lower = _stacked(figure, 2, 1) if further else [figure]
     grid = upper.add_gridspec(2, 2, width_ratios=(3, 2))
     first = traces(result, ax=upper.add_subplot(grid[0, 0]))
     space_time(result, ax=upper.add_subplot(grid[1, 0]))
@@ -53,7 +54,7 @@ def of_fields(result: xarray.Dataset, figure: Figure | None) -> Figure:
     figure = style.sized(
         figure, _WIDTH if has_time or columns > 2 else 5.0 * columns, height + _ROW * has_time
     )
-    upper, *lower = figure.subfigures(2, height_ratios=(height, _ROW)) if has_time else [figure]
+    upper, *lower = _stacked(figure, height, _ROW) if has_time else [figure]
     axes = list(upper.subplots(rows, columns, squeeze=False).flat)
     drawn = [fields.draw(ax, panel, "u", limits) for ax, panel in zip(axes, panels, strict=True)]
     if drawn[0] is not None:
@@ -65,6 +66,10 @@ def of_fields(result: xarray.Dataset, figure: Figure | None) -> Figure:
         if count > 1:
             gaps.between_neurons(run, lower[0].add_subplot(1, 2, 2))
     return figure
+
+
+def _stacked(figure: Figure, *heights: float) -> list[Figure | SubFigure]:
+    return list(figure.subfigures(len(heights), height_ratios=heights, squeeze=False).flat)
 
 
 def _cuts(run: xarray.Dataset) -> list[xarray.Dataset]:

@@ -20,6 +20,7 @@ _ERRORS = (
     "response_error",
     "response_lag_error",
     "response_precision",
+    "asynchronous_degree",
 )
 _NEVER_LOG = ("order_parameter", "amplitude", "rate", "isi_cv", "sync_time")
 # Differences between potentials of order 1 that are smaller than this are rounding.

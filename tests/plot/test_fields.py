@@ -82,7 +82,7 @@ def test_an_overview_shows_a_difference_that_the_means_hide():
     np.testing.assert_allclose(spread.lines[0].get_ydata(), np.sqrt(WEIGHTS @ (NODES - 1) ** 2 / 2))
 
 
-@pytest.mark.parametrize("axes", ["x", "xy"])
+@pytest.mark.parametrize("axes", ["x", pytest.param("xy", marks=pytest.mark.slow)])
 def test_a_failed_run_is_drawn_up_to_its_blow_up(axes):
     run = made_up(axes).assign(status=1)
     run["u"] = run.u.where(run.time < 4, 1e300).where(run.time < 5)
