@@ -87,5 +87,5 @@ def _attractor(form: Equations, weights: Float[np.ndarray, "2 2"]) -> tuple[floa
 
     # Coupling pulls the outermost neuron inward, so u stays where the cubic can balance sigma v.
     roots = np.concatenate([(shape + sign * form.sigma * bound_v).roots() for sign in (-1, 1)])
-    real = roots[abs(roots.imag) <= 1e-6 * abs(roots).max()].real
+    real = roots[abs(roots.imag) <= 1e-6 * np.abs(roots.astype(complex)).max()].real
     return float(min(np.abs(real.astype(float)).max(), math.sqrt(2 * energy / form.eps))), bound_v
