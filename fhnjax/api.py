@@ -15,12 +15,15 @@ from tqdm import tqdm
 
 from fhnjax import limits
 from fhnjax.analysis.catalogue import MeasureLike, as_measures
+from fhnjax.analysis.lyapunov import NO_SYNCHRONY, TransverseLyapunov
 from fhnjax.batch.executor import local_capacity, solve_tiles
 from fhnjax.batch.experiment import Experiment
 from fhnjax.batch.schedule import schedule
 from fhnjax.errors import FhnjaxWarning, InputError, unknown
 from fhnjax.io import results, store
 from fhnjax.model.model import Model
+from fhnjax.solve.choice import Needs
+from fhnjax.solve.kernel import needs_of
 from fhnjax.solve.observer import Trajectory
 from fhnjax.solve.simulator import Simulator
 from fhnjax.solve.status import EXPLANATIONS, Status
@@ -52,7 +55,7 @@ def run(
     if out is not None:
         store.require_free(Path(out), overwrite)
     with jax.enable_x64(True):
-        planned = schedule(experiment.grid(), local_capacity(1, None))
+        planned = schedule(experiment.grid(), local_capacity(1, None), Needs())
     _warn(planned.notes)
     samples = int(planned.tiles[0].clock.last_sample) + 1
     size = 8 * samples * experiment.model.points * len(experiment.model.variables)
@@ -108,7 +111,7 @@ def sweep(
     capacity = local_capacity(workers, tile_size)
     with jax.enable_x64(True):
         grid = experiment.grid()
-        planned = schedule(grid, capacity)
+        planned = schedule(grid, capacity, needs_of(experiment.measures))
     _warn(planned.notes)
 
     values = {measure.name: np.full(grid.size, np.nan) for measure in experiment.measures}
@@ -125,6 +128,10 @@ def sweep(
     _warn(
         f"{count:,} of {grid.size:,} points {EXPLANATIONS[kind]}." for kind, count in counts.items() if count
     )
+    for measure in experiment.measures:
+        missing = np.count_nonzero(np.isnan(values[measure.name]) & (status == Status.FINE))
+        if isinstance(measure, TransverseLyapunov) and missing:
+            _warn([f"{measure.name} is NaN at {missing:,} of {grid.size:,} points, where {NO_SYNCHRONY}."])
     return _stored(results.sweep_result(experiment, grid, planned, values, status), out, overwrite)
 
 

@@ -3,6 +3,7 @@
 from fhnjax.analysis.activity import Amplitude, IsiCv, Rate
 from fhnjax.analysis.catalogue import CustomMeasure
 from fhnjax.analysis.energy import LyapunovEnergy
+from fhnjax.analysis.lyapunov import Lyapunov, TransverseLyapunov
 from fhnjax.analysis.spatial import AsynchronousDegree, BoundarySignal
 from fhnjax.analysis.synchrony import LagError, OrderParameter, PrecisionU, PrecisionV, SyncError, SyncTime
 from fhnjax.analysis.tracking import ControlEffort, ResponseError, ResponseLagError, ResponsePrecision
@@ -15,6 +16,7 @@ __all__ = [
     "CustomMeasure",
     "IsiCv",
     "LagError",
+    "Lyapunov",
     "LyapunovEnergy",
     "OrderParameter",
     "PrecisionU",
@@ -25,4 +27,5 @@ __all__ = [
     "ResponsePrecision",
     "SyncError",
     "SyncTime",
+    "TransverseLyapunov",
 ]

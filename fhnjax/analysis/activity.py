@@ -1,6 +1,6 @@
 """Measures of what each neuron does: its spikes and its swing."""
 
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -64,6 +64,7 @@ class Rate(AbstractSpikeMeasure):
     """Spikes per neuron and unit time."""
 
     name: str = eqx.field(static=True, default="rate")
+    smooth_instead: ClassVar[str] = "amplitude or isi_cv"
 
     def begin(self, system: System) -> tuple[Flags, Field]:
         return self._armed_at_start(system), jnp.zeros(system.shape)

@@ -8,6 +8,7 @@ import equinox as eqx
 
 from fhnjax.analysis.activity import Amplitude, IsiCv, Rate
 from fhnjax.analysis.energy import LyapunovEnergy
+from fhnjax.analysis.lyapunov import Lyapunov, TransverseLyapunov
 from fhnjax.analysis.measure import REDUCTIONS, AbstractMeasure, AbstractReduction
 from fhnjax.analysis.spatial import AsynchronousDegree, BoundarySignal
 from fhnjax.analysis.synchrony import LagError, OrderParameter, PrecisionU, PrecisionV, SyncError, SyncTime
@@ -27,6 +28,8 @@ MEASURES: dict[str, type[AbstractMeasure]] = {
     "precision_v": PrecisionV,
     "sync_time": SyncTime,
     "lyapunov_energy": LyapunovEnergy,
+    "lyapunov": Lyapunov,
+    "transverse_lyapunov": TransverseLyapunov,
     "rate": Rate,
     "isi_cv": IsiCv,
     "amplitude": Amplitude,

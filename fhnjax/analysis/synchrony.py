@@ -100,6 +100,7 @@ class SyncTime(AbstractMeasure):
 
     tolerance: Value = option("sync_time's tolerance", 1e-3, "positive")
     name: str = eqx.field(static=True, default="sync_time")
+    smooth_instead: ClassVar[str] = "sync_error or transverse_lyapunov"
 
     def begin(self, system: System) -> Lanes:
         return jnp.full(system.shape[1], jnp.nan, float)

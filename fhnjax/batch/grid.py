@@ -93,7 +93,7 @@ class Grid:
         )
         self.coordinates = [*axes.values(), seed + np.arange(seeds)]
         places = [_place(model, path) for path in axes]
-        _require_distinct(dict(zip(axes, places, strict=True)))
+        require_distinct(list(zip(axes, places, strict=True)), "axes")
 
         # Weights can differ from lane to lane. Other changes to the network alter its shape.
         self.lane_places = {
@@ -104,7 +104,7 @@ class Grid:
         self.model = model
         self._check_corners()
         for path, place in zip(axes, places, strict=True):
-            _require_effect(model, path, place, places)
+            require_effect(model, path, place, places, "axis")
 
     def _check_corners(self) -> None:
         """The rules of a part are linear inequalities, so the corners of its axes stand for all points."""
@@ -152,23 +152,23 @@ def _place(model: Model, path: str) -> Place:
     return locate(model.sections(), path)
 
 
-def _require_effect(model: Model, path: str, place: Place, places: list[Place]) -> None:
+def require_effect(model: Model, path: str, place: Place, places: list[Place], role: str) -> None:
     """A flat diagram would pass for a finding."""
     swept = {(each.section, each.name) for each in places}
     has_speed = model.coupling.speed is not None or ("coupling", "speed") in swept
     has_edges = model.network.edges or any(section == "network" for section, _ in swept)
     if place.section == "coupling" and not has_edges:
-        raise InputError(f"The axis {path!r} has no effect, since the model has no edges. Give a network.")
+        raise InputError(f"The {role} {path!r} has no effect, since the model has no edges. Give a network.")
     if (place.section, place.name) == ("network", "lengths") and not has_speed:
-        raise InputError(f"The axis {path!r} has no effect without a speed. Give coupling.speed.")
-    if place == Place("network", None, "weights") and model.network.normalize != "none":
+        raise InputError(f"The {role} {path!r} has no effect without a speed. Give coupling.speed.")
+    if role == "axis" and place == Place("network", None, "weights") and model.network.normalize != "none":
         raise InputError(
-            f"The axis {path!r} has no effect, since network.normalize undoes it. Sweep coupling.strength."
+            f"The {role} {path!r} has no effect, since network.normalize undoes it. Sweep coupling.strength."
         )
 
 
-def _require_distinct(places: Mapping[str, Place]) -> None:
-    for (first, a), (second, b) in itertools.combinations(places.items(), 2):
+def require_distinct(places: list[tuple[str, Place]], role: str) -> None:
+    for (first, a), (second, b) in itertools.combinations(places, 2):
         is_whole = not (a.inner or a.entry) or not (b.inner or b.entry)
         if a == b or (a[:3] == b[:3] and is_whole):
-            raise InputError(f"The axes {first!r} and {second!r} set the same number. Keep one of them.")
+            raise InputError(f"The {role} {first!r} and {second!r} set the same number. Keep one of them.")

@@ -11,7 +11,7 @@ from jaxtyping import Int
 from fhnjax.batch.grid import Grid, Points, Variant
 from fhnjax.batch.tiles import Capacity, Tile, cut
 from fhnjax.solve import plan
-from fhnjax.solve.choice import Traits, choose, traits
+from fhnjax.solve.choice import Needs, Traits, choose, traits
 from fhnjax.solve.survey import Survey, survey
 from fhnjax.solve.time import Time
 
@@ -38,7 +38,7 @@ class _Group(NamedTuple):
     members: Int[np.ndarray, " member"]  # positions among the variant's points
 
 
-def schedule(grid: Grid, capacity: Capacity) -> Schedule:
+def schedule(grid: Grid, capacity: Capacity, needs: Needs) -> Schedule:
     """Everything that can be refused is refused here, before any tile is solved."""
     tiles: list[Tile] = []
     choices: dict[Time, int] = {}
@@ -46,7 +46,7 @@ def schedule(grid: Grid, capacity: Capacity) -> Schedule:
     notes: dict[str, None] = {}
     for variant in grid.variants():
         found = _survey(variant)
-        groups = _groups(variant, found, notes)
+        groups = _groups(variant, found, needs, notes)
         for group in groups:
             choice[variant.points[group.members]] = choices.setdefault(group.time, len(choices))
         for scheme, alike in _by_scheme(variant, found, groups).items():
@@ -90,13 +90,13 @@ def _survey(variant: Variant) -> Survey:
     return Survey(*(np.concatenate(column)[: len(points)] for column in zip(*parts, strict=True)))
 
 
-def _groups(variant: Variant, found: Survey, notes: dict[str, None]) -> list[_Group]:
+def _groups(variant: Variant, found: Survey, needs: Needs, notes: dict[str, None]) -> list[_Group]:
     model = variant.model
     distinct, kind = np.unique(traits(found), axis=0, return_inverse=True)
     kinds = collections.defaultdict(list)
     for index, row in enumerate(distinct):
         run = Traits(*row.tolist())
-        time, new_notes = choose(variant.time, run, model)
+        time, new_notes = choose(variant.time, run, model, needs)
         notes |= dict.fromkeys(new_notes)
         kinds[time, bool(run.delayed)].append(index)
 

@@ -58,7 +58,7 @@ class Batch(eqx.Module):
         return jax.vmap(one, in_axes=axes, out_axes=-1)(*split)
 
     def varied(
-        self, network: Network, values: Mapping[Place, Float[np.ndarray, "#lane"]], seeds: np.ndarray
+        self, network: Network, values: Mapping[Place, Float[Any, "*row #lane"]], seeds: np.ndarray
     ) -> "Batch":
         """This batch, whose network is `network`, with one value per lane at each of the places."""
         parts, wirings, weights = self.parts, self.wirings, None
@@ -79,7 +79,10 @@ def lanes_of(leaf: Any) -> int:
     return 1 if leaf.dtype == np.int32 else leaf.shape[-1]
 
 
-def _with_lanes(array: Any, entry: Any, lanes: Float[np.ndarray, "#lane"]) -> np.ndarray:
-    widened = np.array(np.broadcast_to(array, np.broadcast_shapes(array.shape, lanes.shape)))
+def _with_lanes(array: Any, entry: Any, lanes: Float[Any, "*row #lane"]) -> Any:
+    shape = np.broadcast_shapes(array.shape, lanes.shape[-1:])
+    if isinstance(array, jax.Array) or isinstance(lanes, jax.Array):
+        return jnp.broadcast_to(array, shape).at[entry].set(lanes)
+    widened = np.array(np.broadcast_to(array, shape))
     widened[entry] = lanes
     return widened

@@ -23,7 +23,9 @@ _SAMPLE_SPACING = 0.1
 _RESOLUTION = 0.25
 _FIRST_ORDER_RESOLUTION = 0.02
 # The ratio of the fastest rate to the slowest past which an implicit solver pays, in a small network.
-_STIFFNESS = 1e4
+_STIFFNESS, _FIXED_STIFFNESS = 1e4, 200
+# Eight windows, each over eight looks at the tangent.
+_FEWEST_TANGENT_STEPS = 1024
 # Implicit solvers factor a dense Jacobian.
 _MOST_IMPLICIT_UNKNOWNS = 8000
 # The widest sound spacing of nodes, in units of a front's width √(diffusion / rate).
@@ -40,6 +42,13 @@ class Traits(NamedTuple):
     delayed: float
 
 
+class Needs(NamedTuple):
+    """What the purpose of a run asks of its steps."""
+
+    fixed_steps: bool = False  # unless the user gives a tolerance
+    tangents: bool = False
+
+
 def traits(found: Survey) -> Float[np.ndarray, "lane 5"]:
     """One row of `Traits` per run, with rates rounded up to a quarter of an octave."""
     rates = np.stack(found[:4], axis=1).astype(float)
@@ -47,12 +56,19 @@ def traits(found: Survey) -> Float[np.ndarray, "lane 5"]:
     return np.column_stack([rounded, found.longest_delay > 0])
 
 
-def choose(time: Time, run: Traits, model: Model) -> tuple[Time, list[str]]:
+def choose(time: Time, run: Traits, model: Model, needs: Needs) -> tuple[Time, list[str]]:
     """`time` with nothing left open, and what the user should be warned of."""
     delayed, notes = bool(run.delayed), list[str]()
     noise, unknowns = model.noise, model.points * len(model.variables)
-    must_be_fixed = delayed or noise is not None
-    solver = time.solver or (_solver(time, run, noise, unknowns) if model.space is None else "kencarp4")
+    must_be_fixed = delayed or noise is not None or needs.fixed_steps
+    if needs.tangents and time.has_tolerances:
+        raise InputError(
+            "Lyapunov exponents are found with fixed steps, so time.rtol and time.atol cannot be met. "
+            "Give time.dt in their place, or neither to have a step chosen."
+        )
+    solver = time.solver or (
+        _solver(time, run, noise, unknowns, needs) if model.space is None else "kencarp4"
+    )
     _check_space(time, solver, run, model.space, notes)
     _require_sound(time, solver, noise, delayed, unknowns)
     method = METHODS[solver]
@@ -73,10 +89,18 @@ def choose(time: Time, run: Traits, model: Model) -> tuple[Time, list[str]]:
                 "diverge or be wrong. Leave time.dt out to have a safe step chosen."
             )
     _check_samples(time, notes)
+    if (
+        needs.tangents
+        and (steps := (time.end - time.discard) / (time.dt or 1) * 2**time.refine) < _FEWEST_TANGENT_STEPS
+    ):
+        raise InputError(
+            f"A Lyapunov exponent needs {_FEWEST_TANGENT_STEPS} steps after time.discard, and there are "
+            f"{steps:.0f}. Raise time.end."
+        )
     return time, notes
 
 
-def _solver(time: Time, run: Traits, noise: Noise | None, unknowns: int) -> str:
+def _solver(time: Time, run: Traits, noise: Noise | None, unknowns: int, needs: Needs) -> str:
     if noise is not None:
         return "heun"
     can_be_implicit = unknowns <= _MOST_IMPLICIT_UNKNOWNS
@@ -88,6 +112,10 @@ def _solver(time: Time, run: Traits, noise: Noise | None, unknowns: int) -> str:
         return "rk4"
     slow = max(run.recovery_rate, 3 / time.end)
     stiff = run.coupled_rate / slow > _STIFFNESS * (1 + (unknowns / 200) ** 2)
+    if needs.fixed_steps and not time.has_tolerances:
+        # A fixed step resolves the neuron in any case, so only stiff coupling makes an implicit one pay.
+        stiff = run.coupled_rate / run.neuron_rate > _FIXED_STIFFNESS * (1 + (unknowns / 50) ** 2)
+        return "kvaerno5" if stiff and can_be_implicit else "rk4"
     return "kvaerno5" if stiff and can_be_implicit else "tsit5"
 
 

@@ -5,7 +5,6 @@ whole block at once, which leaves a small loop over the steps.
 """
 
 import functools
-import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -17,6 +16,7 @@ from jaxtyping import Array, Bool, Int
 from fhnjax.model.arrays import State
 from fhnjax.model.past import Past, Present
 from fhnjax.model.system import Recalled, System
+from fhnjax.solve import loops
 from fhnjax.solve.history import Buffers, Lookup, Ring, ShortLookup
 from fhnjax.solve.noise_path import NoisePath
 from fhnjax.solve.observer import AbstractObserver, Interval, Watch
@@ -49,23 +49,8 @@ def solve_fixed(
 ) -> tuple[list[Any], State, Bool[Array, ""]]:
     """The observers' results, the last state, and whether every step converged."""
     driver = FixedDriver(system, scheme, clock, observers)
-    carry = driver.begin()
-    if scheme.reversible_steps is None:
-        carry = lax.fori_loop(jnp.int32(0), -(-driver.steps // scheme.block), driver.advance, carry)
-    else:
-        carry = _checkpointed(driver.advance, carry, math.ceil(scheme.reversible_steps / scheme.block))
+    carry = loops.over_steps(scheme, driver.steps, scheme.block, driver.advance, driver.begin())
     return driver.watch.finish(carry.progress.tallies), carry.progress.state, carry.progress.converged
-
-
-def _checkpointed(advance: Callable[[Index, Carry], Carry], carry: Carry, count: int) -> Carry:
-    """`count` blocks, of which the reverse pass keeps about 2 √count in memory."""
-    inner = math.isqrt(count - 1) + 1
-    indices = jnp.arange(inner * math.ceil(count / inner), dtype=jnp.int32).reshape(-1, inner)
-
-    def over(body: Callable[[Any, Carry], Carry], indices: Array, carry: Carry) -> Carry:
-        return lax.scan(jax.checkpoint(lambda c, i: (body(i, c), None), prevent_cse=False), carry, indices)[0]
-
-    return over(functools.partial(over, advance), indices, carry)
 
 
 class FixedDriver:
@@ -96,8 +81,8 @@ class FixedDriver:
         kind = ShortLookup if self.scheme.short else Lookup
         return kind(self.ring, buffers, self.ring.head(start), offset, now=state)
 
-    def begin(self) -> Carry:
-        system, buffers = self.system, self.ring.begin()
+    def begin(self, adjusted: Callable[[Buffers], Buffers] = lambda same: same) -> Carry:
+        system, buffers = self.system, adjusted(self.ring.begin())
         past = self.past(buffers, jnp.int32(0), 0.0, system.start)
         empty = jnp.zeros((system.n, self.scheme.block, system.shape[1]), system.dtype)
         progress = Progress(
@@ -107,7 +92,13 @@ class FixedDriver:
         return Carry(progress, buffers, self.noise and self.noise.begin(), recalled)
 
     def advance(self, index: Index, carry: Carry) -> Carry:
-        """Solve block number `index`."""
+        carry = self.solve_block(index, carry)
+        return carry._replace(
+            buffers=self.ring.write(carry.buffers, index * self.scheme.block, carry.progress.fresh)
+        )
+
+    def solve_block(self, index: Index, carry: Carry) -> Carry:
+        """Block number `index`, whose steps are not yet written to the history."""
         size, stepper = self.scheme.block, self.stepper
         start = index * size
         kicks, memory = None, None
@@ -142,12 +133,8 @@ class FixedDriver:
             progress = steps(False)(carry.progress)
         else:
             broken = jnp.any(stepper.next_break(start, 0.0) < size)  # type: ignore[operator]
-            if self.scheme.reversible_steps is None:
-                progress = _when(~broken, steps(False), _when(broken, steps(True), carry.progress))
-            else:
-                progress = lax.cond(broken, steps(True), steps(False), carry.progress)
-        buffers = self.ring.write(carry.buffers, start, progress.fresh) if carry.buffers else {}
-        return Carry(progress, buffers, memory, _at(ahead[1.0], size - 1) if self.shares_ends else None)
+            progress = loops.branch(self.scheme, broken, steps(True), steps(False), carry.progress)
+        return Carry(progress, carry.buffers, memory, _at(ahead[1.0], size - 1) if self.shares_ends else None)
 
     def _read_ahead(self, buffers: Buffers, start: Index) -> dict[float, Recalled]:
         ahead = {}
@@ -234,13 +221,6 @@ class FixedDriver:
             return stop, sampled(stop, lax.fori_loop(done, stop, take_step, progress))
 
         return lax.while_loop(lambda loop: loop[0] < last, to_next_sample, (jnp.int32(0), progress))[1]
-
-
-def _when(condition: Array, change: Callable[[Progress], Progress], progress: Progress) -> Progress:
-    """A loop of at most one turn. Unlike `lax.cond` it does not copy a trajectory that is being kept."""
-    return lax.while_loop(
-        lambda loop: loop[0], lambda loop: (jnp.array(False), change(loop[1])), (condition, progress)
-    )[1]
 
 
 def _at(arrays: Any, index: Any, axis: int = 1) -> Any:

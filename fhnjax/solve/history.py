@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from fhnjax.model.arrays import Field, Series, State
+from fhnjax.model.arrays import Field, Lanes, Series, State
 from fhnjax.model.system import System
 from fhnjax.model.wiring import take_rows
 from fhnjax.solve.plan import Clock, Scheme, terms_per_step
@@ -62,11 +62,17 @@ class Ring:
             return series.transpose(0, 2, 1).reshape(-1, series.shape[1], 1)
         return series
 
+    def per_row(self, values: Lanes) -> Array:
+        """One value per lane, shaped to go with a buffer."""
+        return jnp.tile(values, self.system.n)[:, None, None] if self.separate_lanes else values
+
     def head(self, step: Int[Array, ""]) -> Int[Array, ""]:
         return lax.rem(step, self.clock.ring)
 
     def write(self, buffers: Buffers, step: Int[Array, ""], block: Buffers) -> Buffers:
         """Store the block of steps that began with `step`."""
+        if not buffers:
+            return buffers
         head = self.head(step)
 
         def store(buffer: Array, series: Series) -> Array:

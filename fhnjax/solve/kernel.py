@@ -9,13 +9,16 @@ import jax.numpy as jnp
 import jaxlib
 from jaxtyping import Array, Int
 
+from fhnjax.model.arrays import State
 from fhnjax.model.batch import Batch
 from fhnjax.model.system import System
 from fhnjax.solve.adaptive import solve_adaptive
+from fhnjax.solve.choice import Needs
 from fhnjax.solve.fixed import solve_fixed
 from fhnjax.solve.observer import AbstractObserver, Trajectory
 from fhnjax.solve.plan import Clock, Scheme
 from fhnjax.solve.status import Status
+from fhnjax.solve.tangent import AbstractTangentObserver, TangentDriver
 
 Results = tuple[list[Any], Int[Array, " lane"]]
 
@@ -33,17 +36,40 @@ def solve(batch: Batch, clock: Clock, observers: Sequence[AbstractObserver], sch
     if batch.lanes > 1 and (scheme.adaptive or scheme.method.implicit or scheme.method.spatial):
         # Step control and implicit stages look at the whole state, so each run must have its own.
         return batch.lane_by_lane(lambda one: solve(one, clock, observers, scheme))
-    system = System(batch, jax.dtypes.canonicalize_dtype(scheme.precision))
-    results, last, succeeded = (solve_adaptive if scheme.adaptive else solve_fixed)(
-        system, scheme, clock, observers
-    )
+    dtype, results, statuses = jax.dtypes.canonicalize_dtype(scheme.precision), {}, []
+    passes: dict[Any, dict[int, Any]] = {}
+    for i, each in enumerate(observers):
+        kind = (each.transverse, each.count) if isinstance(each, AbstractTangentObserver) else None
+        passes.setdefault(kind, {})[i] = each
+    for kind, members in passes.items():
+        system, watching = System(batch, dtype), list(members.values())
+        if kind is None:
+            driver = solve_adaptive if scheme.adaptive else solve_fixed
+            found, last, succeeded = driver(system, scheme, clock, watching)
+            if system.domain is not None:
+                found = [
+                    each.over_space(x, system.domain.weights) for each, x in zip(watching, found, strict=True)
+                ]
+        else:
+            exponents, last, succeeded = TangentDriver(system, scheme, clock, *kind).solve()
+            found = [each.finish(exponents, system, clock) for each in watching]
+        results |= dict(zip(members, found, strict=True))
+        statuses.append(_status(system, last, succeeded))
+    return [results[i] for i in range(len(observers))], functools.reduce(jnp.maximum, statuses)
+
+
+def _status(system: System, last: State, succeeded: Array) -> Int[Array, " lane"]:
     size = jnp.stack([jnp.where(jnp.isnan(x), jnp.inf, jnp.abs(x)).max(0) for x in last.values()]).max(0)
     if system.domain is not None:
-        weights, size = system.domain.weights, size.max(keepdims=True)
-        results = [each.over_space(x, weights) for each, x in zip(observers, results, strict=True)]
+        size = size.max(keepdims=True)
     diverged = size > jnp.where(succeeded, _HUGE, _LARGE)
     status = jnp.where(diverged, Status.DIVERGED.value, jnp.where(succeeded, 0, Status.SOLVER_FAILED.value))
-    return results, status.astype(jnp.int8)
+    return status.astype(jnp.int8)
+
+
+def needs_of(observers: Sequence[AbstractObserver]) -> Needs:
+    tangents = any(isinstance(each, AbstractTangentObserver) for each in observers)
+    return Needs(fixed_steps=tangents, tangents=tangents)
 
 
 def compiled(platform: str, elements: int) -> Any:

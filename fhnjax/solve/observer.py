@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import jax
@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
+from fhnjax.errors import InputError
 from fhnjax.model.arrays import State
 from fhnjax.model.model import Model
 from fhnjax.model.past import Past
@@ -37,6 +38,16 @@ class Interval(NamedTuple):
 
 class AbstractObserver(eqx.Module):
     """A tally is any pytree of arrays. Its shapes must not change."""
+
+    # For a result that moves in jumps, the smooth measures to differentiate in its place.
+    smooth_instead: ClassVar[str | None] = None
+
+    def require_gradient(self, name: str) -> None:
+        if self.smooth_instead is not None:
+            raise InputError(
+                f"{name} moves in jumps, so its gradient is 0 wherever it has one. "
+                f"Differentiate {self.smooth_instead} instead."
+            )
 
     def for_model(self, model: Model) -> "AbstractObserver":
         """This observer with whatever it must work out from the model's edges, outside compiled code."""

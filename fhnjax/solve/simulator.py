@@ -1,8 +1,7 @@
 """The pure function beneath the labelled calls, for a user's own jit, vmap and grad."""
 
-import dataclasses
-import warnings
-from collections.abc import Mapping
+import functools
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -11,16 +10,17 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from fhnjax.errors import FhnjaxWarning, InputError
+from fhnjax.errors import InputError
 from fhnjax.model.batch import Batch
 from fhnjax.model.model import Model
 from fhnjax.model.part import Rule, brief, convert, is_traced, whole
 from fhnjax.model.system import System
 from fhnjax.solve import kernel, plan
-from fhnjax.solve.choice import Traits, choose, traits
+from fhnjax.solve.choice import choose
 from fhnjax.solve.observer import AbstractObserver, Trajectory
+from fhnjax.solve.planner import Demand, Plan
 from fhnjax.solve.status import Status
-from fhnjax.solve.survey import delay_range, survey
+from fhnjax.solve.survey import delay_range
 from fhnjax.solve.time import Time
 
 
@@ -55,26 +55,16 @@ class Simulator:
             )
         self._topology, self._outline = model.network.topology, _outline(model)
         self._planned = model
-        batch = Batch.of(model, 0)
-        found = survey(batch)
-        # A delay of 0 still counts, since it may be varied or differentiated.
-        self._delayed = bool(np.isfinite(found.shortest_delay[0]))
-        run = Traits(*traits(found)[0])._replace(delayed=self._delayed)
-        self.time, notes = choose(time, run, model)
-        for note in notes:
-            warnings.warn(note, FhnjaxWarning, stacklevel=3)
-
-        ahead, ring, self._delays = None, 0, (0.0, np.inf)
-        if self._delayed:
-            shortest, longest = float(found.shortest_delay[0]), float(found.longest_delay[0])
-            default = (shortest / 2, max(2 * longest, 8 * plan.step_of(self.time)))
+        demand, self._delays = Demand.of([Batch.of(model, 0)]), (0.0, np.inf)
+        needs = kernel.needs_of(list((measures or {}).values()))
+        if demand.run.delayed:
+            step = plan.step_of(choose(time, demand.run, model, needs)[0])
+            default = (demand.shortest / 2, max(2 * demand.longest, 8 * step))
             self._delays = _checked(default if delays is None else delays)
-            ahead = int(plan.lookahead(self.time, np.asarray(self._delays[0])))
-            ring = plan.ring_length(self.time, self._delays[1])
-        self._clock = plan.clock_for(self.time, ring, run.coupled_rate)
-        scheme = plan.scheme_for(self.time, model, ahead, ring, room_to_spare=False)
-        steps = int(self._clock.last_sample * self._clock.stride)
-        self._scheme = dataclasses.replace(scheme, reversible_steps=steps if reversible else None)
+            demand = Demand(demand.run, *self._delays)
+        planned = Plan.of(model, time, demand, needs, reversible=reversible)
+        planned.warn(set())
+        self.time, self._scheme, self._clock, _ = planned
         self._measures = measures and {name: each.for_model(model) for name, each in measures.items()}
         self._solve = eqx.filter_jit(self._solved)
 
@@ -91,7 +81,11 @@ class Simulator:
             raise InputError(f"seed is {seed}. Give one whole number.")
         if model.network.topology != self._topology:
             raise InputError("This simulator was planned for a network with other edges. Make a new one.")
-        return self._solve(Batch.of(model, seed, self._planned))
+        batch = Batch.of(model, seed, self._planned)
+        for name, measure in (self._measures or {}).items():
+            if measure.smooth_instead is not None:
+                batch = _without_gradient(batch, functools.partial(measure.require_gradient, name))
+        return self._solve(batch)
 
     def _solved(self, batch: Batch) -> Solution:
         system = System(batch, float)
@@ -116,6 +110,13 @@ class Simulator:
             }
         times = jnp.arange(samples) * self._clock.save_every
         return Solution(times, jax.tree.map(lambda x: x[..., 0] * spoilt, values), status)
+
+
+def _without_gradient(batch: Batch, refuse: Callable[[], None]) -> Batch:
+    """`batch`, which calls `refuse` on being differentiated."""
+    same = jax.custom_jvp(lambda x: x)
+    same.defjvp(lambda primals, tangents: refuse())  # type: ignore[arg-type, return-value]
+    return jax.tree.map(lambda x: same(x) if is_traced(x) else x, batch)
 
 
 def _require_model(model: Any) -> None:

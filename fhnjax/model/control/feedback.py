@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from fhnjax.model.system import System
 
 TARGETS = ("mean", "reference", "drive", "self", "level")
-_REFERENCE = "control_reference_"
+REFERENCE = "control_reference_"
 
 
 class AbstractFeedback(AbstractControl):
@@ -55,22 +55,22 @@ class AbstractFeedback(AbstractControl):
         return self.toward or ("mean" if system.response is None else "drive")
 
     def variables(self, neuron_variables: tuple[str, ...]) -> tuple[str, ...]:
-        return tuple(_REFERENCE + name for name in neuron_variables if self.toward == "reference")
+        return tuple(REFERENCE + name for name in neuron_variables if self.toward == "reference")
 
     def begin(self, system: "System") -> State:
         names = system.variables if self.toward == "reference" else ()
-        return {_REFERENCE + name: system.start[name][:1] for name in names}
+        return {REFERENCE + name: system.start[name][:1] for name in names}
 
     def rates(self, system: "System", now: Moment) -> State:
         if self.toward != "reference":
             return {}
-        reference = {name: now.state[_REFERENCE + name] for name in system.variables}
-        return {_REFERENCE + name: x for name, x in system.dynamics.rates(reference, now.stimulus).items()}
+        reference = {name: now.state[REFERENCE + name] for name in system.variables}
+        return {REFERENCE + name: x for name, x in system.dynamics.rates(reference, now.stimulus).items()}
 
     def reads(self, system: "System") -> dict[str, Read]:
         if self.toward == "level":
             return {}
-        prefix = {"drive": "", "reference": _REFERENCE}.get(self._toward(system), system.controlled)
+        prefix = {"drive": "", "reference": REFERENCE}.get(self._toward(system), system.controlled)
         return {"target": Read(prefix + "u", self.delay)}
 
     def error(self, system: "System", now: Moment) -> Field:

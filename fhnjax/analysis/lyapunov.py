@@ -1,0 +1,52 @@
+"""Lyapunov exponents as measures."""
+
+from typing import ClassVar
+
+import equinox as eqx
+
+from fhnjax.analysis.measure import AbstractMeasure
+from fhnjax.model.arrays import Lanes
+from fhnjax.model.part import flag
+from fhnjax.model.system import System
+from fhnjax.solve.plan import Clock
+from fhnjax.solve.tangent import AbstractTangentObserver, Exponents
+
+NO_SYNCHRONY = (
+    "no synchronous solution exists. That takes equal neurons with equal stimuli, noise that is common "
+    "or absent, and the same total of weights at each delay, unless the coupling vanishes in synchrony"
+)
+
+
+class AbstractExponent(AbstractMeasure, AbstractTangentObserver):
+    """With `stderr`, the exponent's standard error in its place, from eight stretches of the run."""
+
+    count: ClassVar[int] = 1  # type: ignore[misc]
+    stderr: eqx.AbstractVar[bool]
+
+    def finish(self, tally: Exponents, system: System, clock: Clock) -> Lanes:
+        return (tally.stderr if self.stderr else tally.value)[0]
+
+
+class Lyapunov(AbstractExponent):
+    """The largest Lyapunov exponent of the run, per unit time. Above 0 it is chaotic."""
+
+    transverse: ClassVar[bool] = False  # type: ignore[misc]
+    stderr: bool = eqx.field(static=True, default=False, converter=lambda x: flag(x, "lyapunov's stderr"))
+    name: str = eqx.field(static=True, default="")
+
+    def __post_init__(self) -> None:
+        self.name = self.name or "lyapunov" + "_stderr" * bool(self.stderr)
+
+
+class TransverseLyapunov(AbstractExponent):
+    """The largest exponent across synchrony, along the synchronous run that starts as neuron 0 does.
+
+    Below 0 synchrony is locally stable. NaN if no synchronous solution exists.
+    """
+
+    transverse: ClassVar[bool] = True  # type: ignore[misc]
+    stderr: bool = eqx.field(static=True, default=False, converter=lambda x: flag(x, "the exponent's stderr"))
+    name: str = eqx.field(static=True, default="")
+
+    def __post_init__(self) -> None:
+        self.name = self.name or "transverse_lyapunov" + "_stderr" * bool(self.stderr)

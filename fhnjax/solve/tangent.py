@@ -1,0 +1,209 @@
+"""Lyapunov exponents, from tangents that autodiff carries through the fixed-step driver.
+
+A tangent covers everything that one block of steps hands to the next, the delay history included, and is
+renormalized as by Benettin et al. 1980. Its growth is averaged under a smooth window, which on a periodic
+orbit converges far faster than the plain mean (Das et al. 2017).
+"""
+
+import abc
+import dataclasses
+import math
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float
+
+from fhnjax.errors import InputError
+from fhnjax.model import draws
+from fhnjax.model.arrays import Lanes, State, over_rows, safe_root
+from fhnjax.model.system import Recalled, System
+from fhnjax.solve import loops
+from fhnjax.solve.fixed import Carry, FixedDriver
+from fhnjax.solve.history import Buffers
+from fhnjax.solve.observer import AbstractObserver
+from fhnjax.solve.plan import Clock, Scheme
+from fhnjax.solve.synchrony import Synchrony
+
+# Steps between two looks at the tangents. It is the same for every tile, so that results are too.
+_SPACING = 16
+SEGMENTS = 8
+
+PerTangent = Float[Array, "tangent lane"]
+
+
+class Exponents(NamedTuple):
+    """NaN where they are transverse to a synchronous solution that does not exist."""
+
+    value: PerTangent
+    stderr: PerTangent
+
+
+class AbstractTangentObserver(AbstractObserver):
+    """Needs the first `count` exponents, which take a pass of their own."""
+
+    transverse: eqx.AbstractVar[bool]
+    count: eqx.AbstractVar[int]
+
+    def begin(self, system: System) -> None:
+        return None
+
+    @abc.abstractmethod
+    def finish(self, tally: Exponents, system: System, clock: Clock) -> Any: ...
+
+
+class _Tangent(NamedTuple):
+    """Every array has a first axis over the tangents."""
+
+    state: State
+    buffers: Buffers
+    recalled: Recalled | None
+
+
+class _Loop(NamedTuple):
+    carry: Carry
+    tangent: _Tangent
+    level: PerTangent  # the logarithm of each tangent's size
+    distance: Lanes  # the furthest that the run has strayed from synchrony in one block
+    growth: Float[Array, "window tangent lane"]
+    duration: Float[Array, " window"]
+
+
+class TangentDriver:
+    def __init__(self, system: System, scheme: Scheme, clock: Clock, transverse: bool, count: int) -> None:
+        """With `transverse`, the start of `system` is changed to a synchronous one."""
+        self.system, self.clock, self.count = system, clock, count
+        self.synchrony = Synchrony(system) if transverse else None
+        self.perturbed = tuple(system.start)
+        if self.synchrony is not None:
+            system.start, self.perturbed = self.synchrony.onto(system.start), self.synchrony.perturbed
+        self.scheme = dataclasses.replace(scheme, block=min(scheme.block, _SPACING))
+        self.driver = FixedDriver(system, self.scheme, clock, [])
+        rows = system.n - (self.synchrony is not None and not self.synchrony.leaders)
+        if count > rows * len(self.perturbed) and not system.delays and system.domain is None:
+            raise InputError(
+                f"count is {count}, but there are {rows * len(self.perturbed)} exponents. Ask for fewer."
+            )
+
+    def solve(self) -> tuple[Exponents, State, Bool[Array, ""]]:
+        """The exponents, the last state, and whether every step converged."""
+        carry = self.driver.begin(self._onto)
+        tangent, level = self._normalized(self._first_tangent(carry))[::2]
+        distance = jnp.zeros(self.system.shape[1], self.system.dtype)
+        if self.synchrony is not None:
+            distance = self.synchrony.drift(self.clock.end).astype(distance.dtype)
+        sums = jnp.zeros((1 + SEGMENTS, *level.shape)), jnp.zeros(1 + SEGMENTS)
+        loop = _Loop(carry, tangent, level, distance, *sums)
+        loop = loops.over_steps(self.scheme, self.driver.steps, _SPACING, self._advance, loop)
+
+        rates = loop.growth / loop.duration[:, None, None]
+        stderr = safe_root(rates[1:].var(0, ddof=1) / SEGMENTS)
+        distance = loop.distance if self.system.domain is None else loop.distance.max(keepdims=True)
+        exists = jnp.where(distance < jnp.finfo(self.system.dtype).eps ** 0.5, 1.0, jnp.nan)
+        progress = loop.carry.progress
+        return Exponents(rates[0] * exists, stderr * exists), progress.state, progress.converged
+
+    def _onto(self, values: Any) -> Any:
+        return values if self.synchrony is None else self.synchrony.onto(values)
+
+    def _across(self, values: Any) -> Any:
+        return values if self.synchrony is None else self.synchrony.across(values)
+
+    def _each(self, function: Any, tangents: Any, *, shares: bool = False) -> Any:
+        """`function` of each tangent. If it `shares`, its first result is the same for all of them."""
+        if self.count > 1:
+            return jax.vmap(function, out_axes=(None, 0) if shares else 0)(tangents)
+        # A batch of one would turn slices into gathers.
+        result = function(jax.tree.map(lambda x: x[0], tangents))
+        stacked = jax.tree.map(lambda x: x[None], result[1] if shares else result)
+        return (result[0], stacked) if shares else stacked
+
+    def _first_tangent(self, carry: Carry) -> _Tangent:
+        """Random, and the same in every lane. One tangent needs no past to be in general position."""
+
+        def drawn(name: str, like: Array, *, wanted: bool) -> Array:
+            shape = (self.count, *like.shape)
+            if not (wanted and name in self.perturbed):
+                return jnp.zeros(shape, like.dtype)
+            distinct = shape if self.system.domain is not None else (*shape[:-1], 1)
+            numbers = jnp.arange(math.prod(distinct)).reshape(distinct)
+            words = draws.threefry(0, draws.stream(f"tangent {name}"), numbers, like.ndim)
+            return jnp.broadcast_to(draws.uniform(words[0]) - 0.5, shape).astype(like.dtype)
+
+        state = {name: drawn(name, x, wanted=True) for name, x in carry.progress.state.items()}
+        buffers = {
+            name: tuple(drawn(name, x, wanted=self.count > 1) for x in terms)
+            for name, terms in carry.buffers.items()
+        }
+        recalled = jax.tree.map(lambda x: jnp.zeros((self.count, *x.shape), x.dtype), carry.recalled)
+        return _Tangent(self._each(self._across, state), self._each(self._across, buffers), recalled)
+
+    def _block(self, index: Array, loop: _Loop) -> _Loop:
+        carry, driver, start = loop.carry, self.driver, index * self.scheme.block
+
+        def solved(at: _Tangent) -> tuple[Any, Carry]:
+            progress = carry.progress._replace(state=at.state)
+            after = driver.solve_block(index, Carry(progress, at.buffers, carry.noise_memory, at.recalled))
+            return (after.progress.state, after.progress.fresh, after.recalled), after
+
+        def pushed(tangent: _Tangent) -> tuple[Carry, _Tangent]:
+            at = _Tangent(carry.progress.state, carry.buffers, carry.recalled)
+            _, (state, fresh, recalled), after = jax.jvp(solved, (at,), (tangent,), has_aux=True)
+            buffers = driver.ring.write(tangent.buffers, start, self._across(fresh))
+            return after, _Tangent(self._across(state), buffers, recalled)
+
+        after, tangent = self._each(pushed, loop.tangent, shares=True)
+        state, distance = after.progress.state, loop.distance
+        if self.synchrony is not None:
+            distance = jnp.maximum(distance, self.synchrony.distance(lax.stop_gradient(state)))
+        # Left alone, rounding would carry the run away from a synchrony that is unstable.
+        buffers = driver.ring.write(carry.buffers, start, self._onto(after.progress.fresh))
+        after = after._replace(progress=after.progress._replace(state=self._onto(state)), buffers=buffers)
+        return loop._replace(carry=after, tangent=tangent, distance=distance)
+
+    def _advance(self, index: Array, loop: _Loop) -> _Loop:
+        blocks, clock = _SPACING // self.scheme.block, self.clock
+        loop = lax.fori_loop(0, blocks, lambda j, now: self._block(index * blocks + jnp.int32(j), now), loop)
+        tangent, reached, level = self._normalized(loop.tangent)
+
+        span = _SPACING * clock.dt
+        place = ((index + 0.5) * span - clock.discard) / (clock.end - clock.discard)
+        places = jnp.append(place, SEGMENTS * place - jnp.arange(SEGMENTS))
+        inside = (places > 0) & (places < 1) & ((index + 1) * _SPACING <= self.driver.steps)
+        weights = jnp.where(inside, jnp.sin(math.pi * places) ** 4, 0.0)
+        growth = loop.growth + weights[:, None, None] * (reached - loop.level)
+        return _Loop(loop.carry, tangent, level, loop.distance, growth, loop.duration + weights * span)
+
+    def _normalized(self, tangent: _Tangent) -> tuple[_Tangent, PerTangent, PerTangent]:
+        """The tangents of a safe size, and the logarithm of their size before and after."""
+        if self.count > 1:
+            return self._orthonormal(tangent)
+        # The present alone grows at the same rate as the whole, and is far cheaper to look at.
+        squares = sum(over_rows(jnp.sum, x**2) for x in tangent.state.values())
+        level = jnp.log(squares if self.system.domain is None else jnp.sum(squares, keepdims=True))[None] / 2
+        is_far = jnp.any(jnp.abs(level) > math.log(jnp.finfo(level.dtype).max) / 16)
+        shift = lax.stop_gradient(jnp.where(is_far, level, 0.0))
+
+        def rescaled(tangent: _Tangent) -> _Tangent:
+            factor, ring = jnp.exp(-shift[0]), self.driver.ring
+            state, recalled = jax.tree.map(lambda x: x * factor, (tangent.state, tangent.recalled))
+            return _Tangent(
+                state, jax.tree.map(lambda x: x * ring.per_row(factor), tangent.buffers), recalled
+            )
+
+        return loops.branch(self.scheme, is_far, rescaled, lambda same: same, tangent), level, level - shift
+
+    def _orthonormal(self, tangent: _Tangent) -> tuple[_Tangent, PerTangent, PerTangent]:
+        """For one lane."""
+        leaves = jax.tree.leaves((tangent.state, tangent.buffers))
+        flat = jnp.concatenate([x.reshape(self.count, -1) for x in leaves], axis=1)
+        triangle = jnp.linalg.qr(flat.T, mode="r")
+
+        def mixed(x: Array) -> Array:
+            rows = x.reshape(self.count, -1)
+            return jax.scipy.linalg.solve_triangular(triangle, rows, trans="T").reshape(x.shape)
+
+        level = jnp.log(jnp.abs(jnp.diag(triangle)))[:, None]
+        return jax.tree.map(mixed, tangent), level, jnp.zeros_like(level)
