@@ -4,6 +4,7 @@ from . import measures as measures
 from . import networks as networks
 from . import papers as papers
 from . import plot as plot
+from . import stability as stability
 from . import theory as theory
 from .api import run as run
 from .api import simulator as simulator
@@ -11,6 +12,13 @@ from .api import sweep as sweep
 from .batch.experiment import Experiment as Experiment
 from .errors import FhnjaxWarning as FhnjaxWarning
 from .errors import InputError as InputError
+from .inverse.estimate import Estimate as Estimate
+from .inverse.estimate import estimate as estimate
+from .inverse.fit import Fit as Fit
+from .inverse.fit import fit as fit
+from .inverse.threshold import Threshold as Threshold
+from .inverse.threshold import ThresholdCurve as ThresholdCurve
+from .inverse.threshold import threshold as threshold
 from .io.experiment_file import load_experiment as load_experiment
 from .io.store import open_result as open_result
 from .io.tables import load_network as load_network

@@ -16,16 +16,18 @@ from fhnjax.solve.time import Time
 class Experiment:
     """What `fhnjax.load_experiment` returns. `run` and `sweep` take one in place of a model.
 
-    `inputs` maps each file that was read for it to its SHA-256.
+    `inputs` maps each file that was read for it to its SHA-256. `jobs` holds the tables [threshold], [fit]
+    and [estimate]. With one of those, `time` is None if the file gives no end.
     """
 
     model: Model
-    time: Time
+    time: Time | None
     seed: int = 0
     seeds: int = 1
     measures: Sequence[Any] = ("sync_error", "order_parameter")
     axes: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     inputs: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    jobs: Mapping[str, Mapping[str, Any]] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, Model):
@@ -45,4 +47,5 @@ class Experiment:
             object.__setattr__(self, name, value)
 
     def grid(self) -> Grid:
+        assert self.time is not None
         return Grid(self.model, self.time, self.axes, self.seed, self.seeds)

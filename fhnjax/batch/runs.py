@@ -36,7 +36,10 @@ class Runs:
         measures: Sequence[AbstractObserver],
         lanes: int,
         gradients: Literal["forward", "reverse"] | None,
+        moving: int | None = None,
     ) -> None:
+        """A forward gradient is taken in the first `moving` unknowns alone."""
+        self.moving = moving or len(unknowns.guess)
         self.unknowns, self.time, self.gradients = unknowns, time, gradients
         self.needs = Needs(fixed_steps=True, tangents=kernel.needs_of(measures).tangents)
         self.measures = tuple(measure.for_model(unknowns.model) for measure in measures)
@@ -79,13 +82,13 @@ class Runs:
 
         # Lanes are independent, so one pass differentiates them all.
         with jax.enable_x64(True):
-            directions = np.eye(len(columns))[:, :, None] * np.ones(self.width)
+            directions = np.eye(len(columns))[: self.moving, :, None] * np.ones(self.width)
             if self.gradients is None:
                 gradient, found = np.full(columns.shape, np.nan), first_measure(columns)[1]
             elif self.gradients == "reverse":
                 value, pull_back, found = jax.vjp(first_measure, columns, has_aux=True)
                 (gradient,) = pull_back(jnp.ones_like(value))
-            elif len(columns) == 1:
+            elif self.moving == 1:
                 slope, found = along(directions[0])
                 gradient = slope[None]
             else:

@@ -36,7 +36,7 @@ class Unknowns:
             require_effect(model, path, place, list(places.values()), "parameter")
             if place.section == "network" and place.entry and model.network.edge(*place.entry) is None:
                 model = model.replace({path: 0.0})
-        if model.network.follows_seed:
+        if model.network.follows_seed and paths:
             raise InputError("Gradients need one graph for all seeds. Give network.seed.")
         self.model, self.each, self._single = model, list[Unknown](), Batch.of(model, 0)
         guesses: list[np.ndarray] = [np.zeros(0)]

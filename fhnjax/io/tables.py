@@ -95,13 +95,32 @@ def experiment_from(tables: Mapping[str, Any], folder: Path) -> Experiment:
     _require_keys(sweep, ("seeds", "measures", "axes"), "key in sweep")
     if "measures" in sweep:
         listed = sweep["measures"] if isinstance(sweep["measures"], list) else [sweep["measures"]]
-        sweep["measures"] = [
-            _chosen(MEASURES, "measure", "kind", dict(m)) if isinstance(m, dict) else m for m in listed
-        ]
+        sweep["measures"] = list(map(_measure, listed))
     sweep["axes"] = _flat_axes(_table(sweep, "axes"))
-    return Experiment(
-        model, Time.of(_table(tables, "time")), tables.get("seed", 0), inputs=files.digests, **sweep
+    options, jobs = (
+        _table(tables, "time"),
+        {name: _job(tables, name, files) for name in _JOBS if name in tables},
     )
+    time = None if jobs and "end" not in options else Time.of(options)
+    if time is None:
+        jobs = {name: table | {"time": options} for name, table in jobs.items()}
+    return Experiment(model, time, tables.get("seed", 0), inputs=files.digests, jobs=jobs, **sweep)
+
+
+def _job(tables: Mapping[str, Any], name: str, files: Files) -> Table:
+    """Its keys are checked by the command that it is for."""
+    table = _table(tables, name)
+    for key in table.keys() & {"along", "bounds"}:
+        table[key] = _flat_axes(_table(table, key))
+    for key in table.keys() & {"criterion", "measure"}:
+        table[key] = _measure(table[key])
+    if isinstance(table.get("data"), str):
+        table["data"] = files.folder / Path(table["data"]).expanduser()
+    return table
+
+
+def _measure(given: Any) -> Any:
+    return _chosen(MEASURES, "measure", "kind", dict(given)) if isinstance(given, dict) else given
 
 
 def _table(tables: Mapping[str, Any], name: str) -> Table:

@@ -43,7 +43,7 @@ class Synchrony:
             return {name: values.get(self.leaders.get(name, name), x) for name, x in values.items()}
         return self._by_neuron(lambda rows: rows[:1], values)
 
-    def across(self, tangent: dict[str, Any]) -> dict[str, Any]:
+    def across(self, tangent: Any) -> Any:
         """Without its part along synchrony, which cannot affect the rest. Leaders are never perturbed."""
         return tangent if self.leaders else self._by_neuron(lambda rows: rows - rows.mean(0), tangent)
 

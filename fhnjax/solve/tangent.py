@@ -29,6 +29,8 @@ from fhnjax.solve.synchrony import Synchrony
 
 # Steps between two looks at the tangents. It is the same for every tile, so that results are too.
 _SPACING = 16
+# The present can pass through 0 while the history does not. A size over several looks never does.
+_LOOKS = 16
 SEGMENTS = 8
 
 PerTangent = Float[Array, "tangent lane"]
@@ -65,7 +67,7 @@ class _Tangent(NamedTuple):
 class _Loop(NamedTuple):
     carry: Carry
     tangent: _Tangent
-    level: PerTangent  # the logarithm of each tangent's size
+    levels: Float[Array, "look tangent lane"]  # the logarithm of each tangent's size, at the latest looks
     distance: Lanes  # the furthest that the run has strayed from synchrony in one block
     growth: Float[Array, "window tangent lane"]
     duration: Float[Array, " window"]
@@ -90,12 +92,13 @@ class TangentDriver:
     def solve(self) -> tuple[Exponents, State, Bool[Array, ""]]:
         """The exponents, the last state, and whether every step converged."""
         carry = self.driver.begin(self._onto)
-        tangent, level = self._normalized(self._first_tangent(carry))[::2]
+        tangent, reached, shift = self._normalized(self._first_tangent(carry))
+        level = reached - shift
         distance = jnp.zeros(self.system.shape[1], self.system.dtype)
         if self.synchrony is not None:
             distance = self.synchrony.drift(self.clock.end).astype(distance.dtype)
         sums = jnp.zeros((1 + SEGMENTS, *level.shape)), jnp.zeros(1 + SEGMENTS)
-        loop = _Loop(carry, tangent, level, distance, *sums)
+        loop = _Loop(carry, tangent, jnp.stack([level] * (_LOOKS if self.count == 1 else 1)), distance, *sums)
         loop = loops.over_steps(self.scheme, self.driver.steps, _SPACING, self._advance, loop)
 
         rates = loop.growth / loop.duration[:, None, None]
@@ -138,7 +141,10 @@ class TangentDriver:
             for name, terms in carry.buffers.items()
         }
         recalled = jax.tree.map(lambda x: jnp.zeros((self.count, *x.shape), x.dtype), carry.recalled)
-        return _Tangent(self._each(self._across, state), self._each(self._across, buffers), recalled)
+        # Nothing ever overwrites the ring's spare room, so a perturbation there would never fade.
+        in_use = jnp.arange(self.driver.ring.slots)[:, None] < self.clock.ring
+        buffers = jax.tree.map(lambda x: x * in_use, buffers)
+        return _Tangent(*self._each(self._across, (state, buffers)), recalled)
 
     def _block(self, index: Array, loop: _Loop) -> _Loop:
         carry, driver, start = loop.carry, self.driver, index * self.scheme.block
@@ -166,18 +172,22 @@ class TangentDriver:
     def _advance(self, index: Array, loop: _Loop) -> _Loop:
         blocks, clock = _SPACING // self.scheme.block, self.clock
         loop = lax.fori_loop(0, blocks, lambda j, now: self._block(index * blocks + jnp.int32(j), now), loop)
-        tangent, reached, level = self._normalized(loop.tangent)
+        tangent, reached, shift = self._normalized(loop.tangent)
+        levels = jnp.concatenate([reached[None], loop.levels[:-1]])
+        change = (jax.nn.logsumexp(2 * levels, 0) - jax.nn.logsumexp(2 * loop.levels, 0)) / 2
 
         span = _SPACING * clock.dt
         place = ((index + 0.5) * span - clock.discard) / (clock.end - clock.discard)
         places = jnp.append(place, SEGMENTS * place - jnp.arange(SEGMENTS))
         inside = (places > 0) & (places < 1) & ((index + 1) * _SPACING <= self.driver.steps)
         weights = jnp.where(inside, jnp.sin(math.pi * places) ** 4, 0.0)
-        growth = loop.growth + weights[:, None, None] * (reached - loop.level)
-        return _Loop(loop.carry, tangent, level, loop.distance, growth, loop.duration + weights * span)
+        growth = loop.growth + weights[:, None, None] * change
+        return _Loop(
+            loop.carry, tangent, levels - shift, loop.distance, growth, loop.duration + weights * span
+        )
 
     def _normalized(self, tangent: _Tangent) -> tuple[_Tangent, PerTangent, PerTangent]:
-        """The tangents of a safe size, and the logarithm of their size before and after."""
+        """The tangents of a safe size, and the logarithm of their former size, and that of their divisor."""
         if self.count > 1:
             return self._orthonormal(tangent)
         # The present alone grows at the same rate as the whole, and is far cheaper to look at.
@@ -193,7 +203,7 @@ class TangentDriver:
                 state, jax.tree.map(lambda x: x * ring.per_row(factor), tangent.buffers), recalled
             )
 
-        return loops.branch(self.scheme, is_far, rescaled, lambda same: same, tangent), level, level - shift
+        return loops.branch(self.scheme, is_far, rescaled, lambda same: same, tangent), level, shift
 
     def _orthonormal(self, tangent: _Tangent) -> tuple[_Tangent, PerTangent, PerTangent]:
         """For one lane."""
@@ -206,4 +216,4 @@ class TangentDriver:
             return jax.scipy.linalg.solve_triangular(triangle, rows, trans="T").reshape(x.shape)
 
         level = jnp.log(jnp.abs(jnp.diag(triangle)))[:, None]
-        return jax.tree.map(mixed, tangent), level, jnp.zeros_like(level)
+        return jax.tree.map(mixed, tangent), level, level

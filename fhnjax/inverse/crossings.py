@@ -1,0 +1,123 @@
+"""Finding where a function of one number crosses zero, from values that may be uncertain."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import CubicHermiteSpline
+
+_MOST_EVALUATIONS = 60
+# A slope this many times steeper than the chord is that of chaos or of a jump.
+_WILD = 30
+
+
+class Probe(NamedTuple):
+    """One evaluation. Its sign counts only if it is further from 0 than `margin`. NaN: a run failed."""
+
+    at: float
+    value: float
+    slope: float
+    margin: float
+
+    @property
+    def sign(self) -> int:
+        return int(np.sign(self.value)) if abs(self.value) > self.margin else 0
+
+
+class Crossing(NamedTuple):
+    """`bracket` holds the nearest evaluations of certain sign, and `interval` what their margins leave."""
+
+    value: float
+    bracket: tuple[float, float]
+    interval: tuple[float, float]
+    rising: bool
+    settled: bool
+
+
+def scan_points(low: float, high: float, count: int) -> np.ndarray:
+    return (np.geomspace if 0 < 20 * low < high else np.linspace)(low, high, count)
+
+
+class Search:
+    """Proposes where to evaluate next, so that many searches can share each batch of runs."""
+
+    def __init__(self, first: Sequence[float], tolerance: float) -> None:
+        self.tolerance, self.probes, self.waiting = tolerance, list[Probe](), list(first)
+        self._budget, self._slow = len(first) + _MOST_EVALUATIONS, set[float]()
+
+    def tell(self, probes: Sequence[Probe]) -> None:
+        """Take the values at `waiting`, and fill that anew."""
+        for probe, (a, b) in itertools.product(probes, self._neighbours()):
+            if a.at < probe.at < b.at and not abs(probe.value) < min(abs(a.value), abs(b.value)) / 2:
+                kept = b.at - probe.at if probe.sign == a.sign else probe.at - a.at
+                if kept > 0.51 * (b.at - a.at):
+                    self._slow.add(probe.at)
+        self.probes = sorted([*self.probes, *probes])
+        wanted = (self._next(a, b) if a.sign != b.sign else self._dip(a, b) for a, b in self._neighbours())
+        self.waiting = [x for x in wanted if x is not None] if len(self.probes) < self._budget else []
+
+    def _neighbours(self) -> list[tuple[Probe, Probe]]:
+        return list(itertools.pairwise(probe for probe in self.probes if probe.sign))
+
+    def _between(self, a: Probe, b: Probe) -> list[Probe]:
+        return [probe for probe in self.probes if a.at < probe.at < b.at]
+
+    def _dip(self, a: Probe, b: Probe) -> float | None:
+        """Where the slopes suggest two crossings between values of one sign."""
+        size = max(abs(a.value), abs(b.value)) / (b.at - a.at)
+        is_smooth = all(abs(end.slope) < _WILD * size for end in (a, b))
+        if not is_smooth or self._between(a, b) or b.at - a.at < 10 * self.tolerance:
+            return None
+        cubic = CubicHermiteSpline([a.at, b.at], [a.value, b.value], [a.slope, b.slope])
+        turns = cubic.derivative().roots(extrapolate=False)
+        return next((float(x) for x in turns if a.sign * cubic(x) < -max(a.margin, b.margin)), None)
+
+    def _root(self, a: Probe, b: Probe) -> float:
+        """Newton's step from both ends at once: the zero of the cubic with their values and slopes."""
+        chord = (b.value - a.value) / (b.at - a.at)
+        slopes = [end.slope if abs(end.slope) < _WILD * abs(chord) else chord for end in (a, b)]
+        roots = CubicHermiteSpline([a.at, b.at], [a.value, b.value], slopes).roots(extrapolate=False)
+        return float(roots[0]) if len(roots) == 1 else a.at - a.value / chord
+
+    def _next(self, a: Probe, b: Probe) -> float | None:
+        between = self._between(a, b)
+        if any(math.isnan(probe.value) for probe in between) or b.at - a.at <= self.tolerance:
+            return None
+        if not between and {a.at, b.at} & self._slow:
+            self._slow -= {a.at, b.at}
+            return (a.at + b.at) / 2
+        unsure = [probe.at for probe in between] or [self._root(a, b)]
+        margin = max([probe.margin for probe in between] or [min(a.margin, b.margin)])
+        blur = margin * (b.at - a.at) / abs(b.value - a.value)
+        # Landing just past the root, on the side of the further end, closes the bracket.
+        reach = max(self.tolerance / 4, 1.5 * blur, (unsure[-1] - unsure[0]) / 2)
+        gap, x = max((unsure[0] - a.at, unsure[0] - reach), (b.at - unsure[-1], unsure[-1] + reach))
+        return x if gap > 2 * reach else None
+
+    def crossings(self) -> list[Crossing]:
+        found = []
+        for a, b in self._neighbours():
+            if a.sign == b.sign:
+                continue
+            between, root = self._between(a, b), self._root(a, b)
+            ends = [
+                a.at + (b.at - a.at) / (1 - (b.value + side * b.margin) / (a.value + side * a.margin))
+                for side in (-1, 1)
+            ]
+            ends += [root, *(probe.at for probe in between)]
+            settled = self._next(a, b) is None and not any(math.isnan(probe.value) for probe in between)
+            found.append(Crossing(root, (a.at, b.at), (min(ends), max(ends)), b.sign > 0, settled))
+        return found
+
+
+def search_all(
+    searches: Sequence[Search], evaluate: Callable[[np.ndarray, np.ndarray], Sequence[Probe]]
+) -> None:
+    """`evaluate` is given the number of the search, and the place, of each probe that is wanted."""
+    while wanted := [(k, x) for k, search in enumerate(searches) for x in search.waiting]:
+        owners, places = map(np.array, zip(*wanted, strict=True))
+        probes = evaluate(owners, places)
+        for k in np.unique(owners):
+            searches[k].tell([probes[i] for i in np.flatnonzero(owners == k)])

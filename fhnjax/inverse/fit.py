@@ -1,0 +1,212 @@
+"""Couplings, delays or gains that bring a measure to a target."""
+
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, Unpack
+
+import numpy as np
+from jaxtyping import Float
+
+from fhnjax.analysis.catalogue import CustomMeasure, MeasureLike, as_measures
+from fhnjax.batch.experiment import Experiment
+from fhnjax.batch.runs import Runs
+from fhnjax.batch.unknowns import Unknowns, bounds_of, path_list
+from fhnjax.errors import InputError
+from fhnjax.inverse.constraints import Constraints
+from fhnjax.inverse.descent import Goal, Starts, descend
+from fhnjax.inverse.job import JITTER, Job, progress_bar
+from fhnjax.model.model import Model
+from fhnjax.model.part import Rule, brief, convert, flag, whole
+from fhnjax.solve.time import Time, TimeOptions
+
+_FEWEST_HELD_OUT = 8
+# Up to this many unknowns, forward mode is the faster to compile and to run.
+_MOST_FORWARD = 3
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class Fit:
+    """What `fit` finds.
+
+    Attributes:
+        parameters: The fitted value at each path. Weights are in the order of the network's edges.
+        model: The model with those values.
+        achieved: The measure's mean over the seeds that were fitted on.
+        converged: Whether that is within the tolerance of the target. If not, it is the closest seen.
+        held_out, held_out_stderr: The mean over other seeds, and its standard error.
+        carries_over: Whether the other seeds agree with `achieved`, within their scatter.
+        history: The measure at each step, for each start.
+    """
+
+    measure: str
+    target: float
+    parameters: dict[str, Any]
+    model: Model
+    achieved: float
+    converged: bool
+    held_out: float
+    held_out_stderr: float
+    carries_over: bool
+    history: Float[np.ndarray, "step start"]
+
+    def __repr__(self) -> str:
+        verdict = "Converged" if self.converged else "Target not reached. The closest seen"
+        lines = [
+            f"{verdict}: {self.measure} = {self.achieved:.6g} for a target of {self.target:g}, "
+            f"after {len(self.history)} steps.",
+            *(f"  {path} = {brief(np.asarray(value))}" for path, value in self.parameters.items()),
+            f"On other seeds it is {self.held_out:.6g} ± {self.held_out_stderr:.2g}."
+            + " The fit does not carry over to them: use more seeds, or a longer run."
+            * (not self.carries_over),
+        ]
+        return "\n".join(lines)
+
+
+def fit(
+    model: Model | Experiment,
+    parameters: str | Sequence[str] | None = None,
+    *,
+    measure: MeasureLike | None = None,
+    target: float | None = None,
+    bounds: Mapping[str, Sequence[float]] | None = None,
+    symmetric: bool | None = None,
+    total: float | None = None,
+    sparsity: float | None = None,
+    tolerance: float | None = None,
+    starts: int | None = None,
+    steps: int | None = None,
+    seeds: int | None = None,
+    seed: int | None = None,
+    progress: bool = True,
+    **time: Unpack[TimeOptions],
+) -> Fit:
+    """Change `parameters`, from the model's values, until `measure` meets `target`.
+
+    A target out of reach, such as 0 for an error, gives the closest that was found.
+
+    Args:
+        model: A model, or an experiment whose [fit] table the other arguments override.
+        parameters: Dotted paths. "network.weights", a list or a matrix has one unknown per entry or edge.
+        measure: Any with a gradient. Default: "sync_error".
+        target: The value wanted of its mean over the seeds.
+        bounds: (lowest, highest) by path. By default strengths, weights and gains do not turn negative.
+        symmetric: Whether each edge's value equals that of the edge back.
+        total: The sum that the weights are scaled to, and keep.
+        sparsity: The weight of a penalty on the size of lists and weights, such as 0.1.
+        tolerance: How near the target is near enough. Default: 1e-3 of it, or 1e-6 for a target of 0.
+        starts: The model's values, and random others. Default 4.
+        steps: The most steps to take. Default 120.
+        seeds: How many to fit on. Default: 8 with noise, else 1. The result is checked on further ones.
+        seed: The first seed. Default 0.
+        progress: Whether to show a bar on standard error.
+        **time: The keys of the [time] table. Only `end` is needed.
+    """
+    settings: dict[str, Any] = {
+        "parameters": parameters,
+        "measure": measure,
+        "target": target,
+        "bounds": bounds,
+    }
+    settings |= {"symmetric": symmetric, "total": total, "sparsity": sparsity, "tolerance": tolerance}
+    settings |= {"starts": starts, "steps": steps, "seeds": seeds}
+    return Job.of(model, "fit", seed, time, **settings).call("fit", _fit, progress=progress)
+
+
+def _fit(
+    job: Job,
+    parameters: Any,
+    target: Any,
+    progress: bool,
+    measure: Any = "sync_error",
+    bounds: Any = None,
+    symmetric: Any = False,
+    total: Any = None,
+    sparsity: Any = 0.0,
+    tolerance: Any = None,
+    starts: Any = 4,
+    steps: Any = 120,
+    seeds: Any = None,
+) -> Fit:
+    paths, (measure,) = path_list(parameters, "fit"), as_measures([measure])
+    measure.require_gradient(measure.name)
+    unknowns = Unknowns(job.model, paths)
+    constraints = Constraints(
+        unknowns, bounds_of(bounds, paths, "fit"), flag(symmetric, "fit.symmetric"), total
+    )
+    first = _starts(unknowns, constraints, whole(starts, "fit.starts", 1), job.seed)
+    target = float(convert(target, "fit.target", Rule("model")))
+    tolerance = (1e-3 * abs(target) or 1e-6) if tolerance is None else tolerance
+    is_error = getattr(measure, "reduce", "") in ("rms", "max") and not isinstance(measure, CustomMeasure)
+    goal = Goal(
+        target,
+        float(convert(tolerance, "fit.tolerance", Rule("model", "positive"))),
+        is_error and target > 0,
+        _penalty(unknowns, constraints, sparsity),
+    )
+    count, steps = job.seed_count(seeds, "fit.seeds"), whole(steps, "fit.steps", 4)
+    gradients: Any = "forward" if len(unknowns.guess) <= _MOST_FORWARD else "reverse"
+    runs = Runs(unknowns, Time.of(job.time), [measure], len(first) * count, gradients)
+
+    def evaluate(x: Starts) -> tuple[np.ndarray, Starts]:
+        found = runs(np.repeat(x.T, count, axis=1), np.tile(job.seed + np.arange(count), len(x)))
+        bar.update()
+        return found.values[0].reshape(-1, count).mean(1), found.gradient.reshape(-1, len(x), count).mean(2).T
+
+    with progress_bar(progress, "steps", steps) as bar:
+        best, achieved, history = descend(evaluate, first, unknowns, constraints, goal, steps)
+        bar.total = bar.n
+    if math.isnan(achieved):
+        raise InputError(
+            f"{measure.name} has no value at any start: the runs fail, or it is undefined for this model. "
+            "Sweep it to find a first guess at which it has one."
+        )
+
+    others = np.arange(max(count, _FEWEST_HELD_OUT))
+    held_out = runs(best[:, None] * (1 + JITTER * (others + 1)), job.seed + count + others).values[0]
+    stderr = float(held_out.std(ddof=1) / math.sqrt(len(others)))
+    # One fitted seed is no mean, and gets no allowance for its own scatter.
+    allowance = 3 * stderr * math.sqrt(1 + (count > 1) * len(others) / count) + goal.tolerance
+    fitted = unknowns.by_path(best)
+    return Fit(
+        measure.name,
+        target,
+        fitted,
+        unknowns.model.replace(fitted),
+        achieved,
+        abs(achieved - target) <= goal.tolerance,
+        float(held_out.mean()),
+        stderr,
+        bool(abs(held_out.mean() - achieved) <= allowance),
+        history,
+    )
+
+
+def _starts(unknowns: Unknowns, constraints: Constraints, count: int, seed: int) -> Starts:
+    """After the guess, each path is scaled as a whole, or drawn between its bounds, and its entries stirred."""
+    random, starts = np.random.default_rng(seed), np.tile(unknowns.guess, (count, 1))
+    for each in unknowns.each:
+        rows, shares = each.rows, (random.permutation(count - 1)[:, None] + 0.5) / max(1, count - 1)
+        low, high = constraints.low[rows], constraints.high[rows]
+        if np.isfinite(high - low).all():
+            starts[1:, rows] = low + shares * (high - low)
+        else:
+            starts[1:, rows] = (starts[0, rows] if starts[0, rows].any() else 0.1) * 30 ** (shares - 0.4)
+        if each.shape:
+            starts[1:, rows] *= random.uniform(0.7, 1.3, starts[1:, rows].shape)
+    return np.array([constraints.start(x) for x in starts])
+
+
+def _penalty(unknowns: Unknowns, constraints: Constraints, sparsity: Any) -> np.ndarray:
+    sparsity = float(convert(sparsity, "fit.sparsity", Rule("model", "non-negative")))
+    penalty = np.zeros(len(unknowns.guess))
+    for each in unknowns.each:
+        if each.shape and "delay" not in each.place.name:
+            penalty[each.rows] = sparsity / (abs(unknowns.guess[each.rows]).sum() or 1.0)
+    if sparsity and not penalty.any():
+        raise InputError(
+            'fit.sparsity thins out weights or a list. Fit "network.weights", or a per-neuron value.'
+        )
+    if sparsity and constraints.total is not None:
+        raise InputError("fit.total fixes the sum that fit.sparsity would shrink. Keep one of them.")
+    return penalty

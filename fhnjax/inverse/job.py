@@ -1,0 +1,83 @@
+"""What thresholds, fits and estimates share: where their settings come from, and their progress bar."""
+
+import dataclasses
+import inspect
+import math
+import sys
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import jax
+from tqdm import tqdm
+
+from fhnjax.batch.experiment import Experiment
+from fhnjax.batch.grid import LARGEST_SEED
+from fhnjax.errors import InputError, unknown
+from fhnjax.model.batch import Batch
+from fhnjax.model.model import Model
+from fhnjax.model.part import brief, whole
+from fhnjax.solve.planner import Demand
+from fhnjax.solve.time import Time
+
+# Far below any tolerance, and enough for chaos to make a run a different one.
+JITTER = 1e-10
+SEEDS_WITH_NOISE = 8
+
+
+class Job(NamedTuple):
+    model: Model
+    time: dict[str, Any]
+    seed: int
+    settings: dict[str, Any]
+
+    @staticmethod
+    def of(given: Any, name: str, seed: Any, time: Mapping[str, Any], **arguments: Any) -> "Job":
+        """The arguments that are not None override the experiment's table called `name`."""
+        table: dict[str, Any] = {}
+        model, options = given, dict(time)
+        if isinstance(given, Experiment):
+            model, table = given.model, dict(given.jobs.get(name, {}))
+            seed = given.seed if seed is None else seed
+            options = table.pop("time", {}) | options
+            if given.time is not None:
+                options = dataclasses.asdict(Time.of(time, given.time))
+            if "seeds" in arguments and given.seeds > 1:
+                table.setdefault("seeds", given.seeds)
+        if not isinstance(model, Model):
+            raise InputError(f"{brief(model)} is not a model. Give a fhnjax.Model or an experiment.")
+        for key in table:
+            if key not in arguments:
+                raise unknown(f"key in {name}", key, arguments)
+        settings = table | {key: value for key, value in arguments.items() if value is not None}
+        return Job(model, options, whole(seed or 0, "seed", 0, LARGEST_SEED - 2**20), settings)
+
+    def call(self, name: str, function: Callable[..., Any], **more: Any) -> Any:
+        """`function(self, **settings)`, whose own signature has the defaults."""
+        for key, argument in list(inspect.signature(function).parameters.items())[1:]:
+            is_required = argument.default is argument.empty and argument.kind != argument.VAR_KEYWORD
+            if is_required and key not in self.settings | more:
+                raise InputError(f"{name}.{key} is missing. Give it, in a file under [{name}].")
+        return function(self, **self.settings, **more)
+
+    def seed_count(self, given: Any, path: str) -> int:
+        default = 1 if self.model.noise is None else SEEDS_WITH_NOISE
+        return default if given is None else whole(given, path, 1, 2**18)
+
+
+def time_for_exponents(options: Mapping[str, Any], *models: Model) -> Time:
+    """Without an `end`, about a hundred cycles, of which the first quarter is discarded."""
+    if "end" in options:
+        return Time.of({"discard": Time.of(options).end / 4} | dict(options))
+    with jax.enable_x64(True):
+        demand = Demand.of(Batch.of(model, 0) for model in models)
+    span = 400 / demand.run.recovery_rate + 100 * demand.longest
+    unit = 10.0 ** math.floor(math.log10(span))
+    return Time.of(
+        {"discard": unit * round(span / unit) / 4}
+        | dict(options)
+        | {"end": options.get("discard", 0) + unit * round(span / unit)}
+    )
+
+
+def progress_bar(wanted: bool, unit: str, total: int | None = None) -> tqdm:
+    return tqdm(total=total, unit=f" {unit}", disable=not wanted, file=sys.stderr)

@@ -1,0 +1,309 @@
+"""Where a criterion crosses its target as one number changes."""
+
+import contextlib
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, Unpack
+
+import numpy as np
+import scipy.stats
+from jaxtyping import Float
+
+from fhnjax.analysis.boundary_guarantee import boundary_guarantee
+from fhnjax.analysis.catalogue import MeasureLike, as_measures
+from fhnjax.analysis.guarantee import hierarchy_guarantee
+from fhnjax.analysis.hypotheses import OutsideTheorem
+from fhnjax.analysis.lyapunov import NO_SYNCHRONY, AbstractExponent
+from fhnjax.analysis.pair import pair_guarantee
+from fhnjax.analysis.synchrony import SyncTime
+from fhnjax.batch.experiment import Experiment
+from fhnjax.batch.grid import axis_values
+from fhnjax.batch.runs import Runs
+from fhnjax.batch.unknowns import Unknowns
+from fhnjax.errors import InputError
+from fhnjax.inverse.crossings import Crossing, Probe, Search, scan_points, search_all
+from fhnjax.inverse.job import JITTER, Job, progress_bar, time_for_exponents
+from fhnjax.model.model import Model
+from fhnjax.model.part import Rule, as_floats, brief, convert, whole
+from fhnjax.solve.tangent import SEGMENTS
+from fhnjax.solve.time import Time, TimeOptions
+
+_COPIES = 4
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Threshold:
+    """What `threshold` finds. `value`, `bracket` and `interval` are None unless `status` is "found".
+
+    Attributes:
+        status: "found", "none", "several", or "failed" if runs failed where they were needed.
+        bracket: The nearest values that were seen to lie on either side of the target.
+        interval: Where the crossing lies with about 95% confidence, given noise or chaos.
+        crossings: Every crossing, with its own `value`, `bracket`, `interval` and whether it is `rising`.
+        probes: Every evaluation: `at`, the criterion's `value` less the target, its `slope` and `margin`.
+        bisections: The evaluations that bisection would take for the same tolerance.
+        guarantee: The strength above which a theorem promises synchrony, where one applies.
+    """
+
+    parameter: str
+    criterion: str
+    target: float
+    status: Literal["found", "none", "several", "failed"]
+    value: float | None
+    bracket: tuple[float, float] | None
+    interval: tuple[float, float] | None
+    evaluations: int
+    bisections: int
+    guarantee: float | None
+    crossings: Sequence[Crossing]
+    probes: Sequence[Probe]
+
+    @property
+    def converged(self) -> bool:
+        return self.status == "found"
+
+    def __repr__(self) -> str:
+        first, last = self.probes[0], self.probes[-1]
+        span = f"{self.parameter} from {first.at:g} to {last.at:g}"
+        places = ", ".join(f"{each.value:.7g}" for each in self.crossings)
+        values = np.array([probe.value for probe in self.probes]) + self.target
+        if self.status == "found":
+            assert self.interval is not None
+            verb = "rises" if self.crossings[0].rising else "falls"
+            text = (
+                f"Converged: {self.criterion} {verb} through {self.target:g} at {self.parameter} = {places}"
+            )
+            text += f" (95% interval {self.interval[0]:.7g} to {self.interval[1]:.7g})."
+        elif self.status == "several":
+            text = f"No single threshold: {self.criterion} crosses {self.target:g} at {places}, for {span}."
+        elif self.status == "none":
+            text = f"No crossing: {self.criterion} lies between {values.min():.4g} and {values.max():.4g} at "
+            text += f"the values tried of {span}, and is not seen on both sides of {self.target:g}."
+        else:
+            failed = [f"{probe.at:g}" for probe in self.probes if math.isnan(probe.value)]
+            text = (
+                f"Not converged for {span}"
+                + f": no value of {self.criterion} at {', '.join(failed)}" * bool(failed)
+            )
+            text += f". It crosses {self.target:g} near {places}." if places else "."
+        text += (
+            f"\n{self.evaluations} evaluations"
+            + f"; bisection takes {self.bisections}" * self.converged
+            + "."
+        )
+        if self.guarantee is not None:
+            text += f" A theorem guarantees synchrony above {self.guarantee:.7g}."
+        return text
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class ThresholdCurve:
+    """One `Threshold` for each value `at` of the path `along`."""
+
+    along: str
+    at: Float[np.ndarray, " point"]
+    thresholds: Sequence[Threshold]
+
+    @property
+    def value(self) -> Float[np.ndarray, " point"]:
+        """NaN where there is no single threshold."""
+        return np.array([each.value for each in self.thresholds], float)
+
+    @property
+    def evaluations(self) -> int:
+        return sum(each.evaluations for each in self.thresholds)
+
+    @property
+    def converged(self) -> bool:
+        return all(each.converged for each in self.thresholds)
+
+    def __repr__(self) -> str:
+        pairs = zip(self.at, self.thresholds, strict=True)
+        return "\n".join(f"{self.along} = {x:g}. {repr(each).splitlines()[0]}" for x, each in pairs)
+
+
+def threshold(
+    model: Model | Experiment,
+    parameter: str | None = None,
+    *,
+    bracket: Sequence[float] | None = None,
+    criterion: MeasureLike | None = None,
+    target: float | None = None,
+    along: Mapping[str, Any] | None = None,
+    tolerance: float | None = None,
+    scan: int | None = None,
+    seeds: int | None = None,
+    seed: int | None = None,
+    progress: bool = True,
+    **time: Unpack[TimeOptions],
+) -> Any:
+    """Find where `criterion` crosses `target`, by Newton's method safeguarded by the bracket.
+
+    Returns a `Threshold`, or with `along` a `ThresholdCurve`. Printing either says whether it converged.
+
+    Args:
+        model: A model, or an experiment whose [threshold] table the other arguments override.
+        parameter: The dotted path of the number to change.
+        bracket: The lowest and highest value to try.
+        criterion: Any measure. Default: "transverse_lyapunov".
+        target: Needed for any measure but an exponent, for which it defaults to 0.
+        along: A second path with its values, as for an axis of a sweep.
+        tolerance: The width to which the bracket is narrowed. Default: 1e-4 of its own.
+        scan: The evaluations across the bracket that look for crossings first. Default 5.
+        seeds: The criterion is the mean over this many. Default: 8 with noise, else 1.
+        seed: The first seed. Default 0.
+        progress: Whether to count evaluations on standard error.
+        **time: The keys of the [time] table. For an exponent all may be left out.
+    """
+    settings = {"bracket": bracket, "criterion": criterion, "target": target, "along": along}
+    settings |= {"parameter": parameter, "tolerance": tolerance, "scan": scan, "seeds": seeds}
+    return Job.of(model, "threshold", seed, time, **settings).call("threshold", _threshold, progress=progress)
+
+
+def _threshold(
+    job: Job,
+    parameter: str,
+    bracket: Any,
+    progress: bool,
+    criterion: Any = "transverse_lyapunov",
+    target: Any = None,
+    along: Any = None,
+    tolerance: Any = None,
+    scan: Any = 5,
+    seeds: Any = None,
+) -> Threshold | ThresholdCurve:
+    low, high = checked_bracket(bracket, "threshold.bracket")
+    tolerance = 1e-4 * (high - low) if tolerance is None else tolerance
+    tolerance = float(convert(tolerance, "threshold.tolerance", Rule("model", "positive")))
+    (measure,) = as_measures([criterion])
+    if target is None and not isinstance(measure, AbstractExponent):
+        raise InputError(
+            f"threshold.target is missing. Say which value of {measure.name} marks the threshold."
+        )
+    target = float(convert(0.0 if target is None else target, "threshold.target", Rule("model")))
+    second, rows = _along(along)
+    paths = [str(parameter), *second]
+    corners = [
+        job.model.replace(dict(zip(paths, (x, row), strict=False))) for row in rows for x in (low, high)
+    ]
+    time = (
+        time_for_exponents(job.time, *corners) if isinstance(measure, AbstractExponent) else Time.of(job.time)
+    )
+
+    scan, seeds = whole(scan, "threshold.scan", 2), job.seed_count(seeds, "threshold.seeds")
+    searches = [Search(scan_points(low, high, scan).tolist(), tolerance) for _ in rows]
+    evaluate = _Criterion(Unknowns(corners[0], paths), time, measure, job.seed + np.arange(seeds), len(rows), scan)
+    with progress_bar(progress, "evaluations") as bar:
+
+        def probes(owners: np.ndarray, places: np.ndarray) -> list[Probe]:
+            found = evaluate(np.stack([places, rows[owners]])[: len(paths)], target)
+            bar.update(len(places))
+            return found
+
+        search_all(searches, probes)
+    if measure.name == "transverse_lyapunov" and evaluate.lacks_synchrony:
+        raise InputError(
+            f"There is no transverse exponent here, since {NO_SYNCHRONY}. Use a measure's target."
+        )
+
+    bisections = 2 + max(0, math.ceil(math.log2((high - low) / tolerance)))
+    bounds = [
+        _guarantee(each, job.seed) if parameter == "coupling.strength" else None for each in corners[::2]
+    ]
+    results = [
+        _result(search, parameter, measure.name, target, bisections, bound)
+        for search, bound in zip(searches, bounds, strict=True)
+    ]
+    return ThresholdCurve(second[0], rows, results) if second else results[0]
+
+
+class _Criterion:
+    """A measure's mean over seeds, with its slope in the first unknown and its 95% margin."""
+
+    def __init__(self, unknowns: Unknowns, time: Time, measure: Any, seeds: np.ndarray, rows: int, scan: int) -> None:
+        self.measure, self.seeds, self.time, self.lacks_synchrony = measure, seeds, time, True
+        measures = [measure]
+        if isinstance(measure, AbstractExponent):
+            measures.append(dataclasses.replace(measure, stderr=True))  # type: ignore[type-var]
+        elif len(seeds) == 1:
+            # Copies that differ by a trace show the scatter that chaos gives a single seed.
+            self.seeds = np.repeat(seeds, _COPIES)
+        gradients: Any = None if measure.smooth_instead else "forward"
+        lanes = rows * len(self.seeds)
+        # For a tiny model, a tile that holds the whole scan costs no more than a single run.
+        lanes *= min(scan, 8) if lanes * unknowns.model.points <= 8 else 1
+        self.runs = Runs(unknowns, time, measures, lanes, gradients, moving=1)
+
+    def __call__(self, points: Float[np.ndarray, "unknown probe"], target: float) -> list[Probe]:
+        count = len(self.seeds)
+        columns = np.repeat(points, count, axis=1)
+        columns[0] *= 1 + JITTER * np.tile(np.arange(count), points.shape[1])
+        found = self.runs(columns, np.tile(self.seeds, points.shape[1]))
+        values = found.values.reshape(len(found.values), -1, count)
+        self.lacks_synchrony &= bool(np.isnan(values).all() and not found.status.all())
+        if isinstance(self.measure, SyncTime):  # Never is later than any target.
+            values[np.isnan(values) & ~found.status.astype(bool).reshape(-1, count)] = 2 * self.time.end
+        if count > 1:
+            margins = scipy.stats.t.ppf(0.975, count - 1) * values[0].std(1, ddof=1) / math.sqrt(count)
+        else:
+            margins = scipy.stats.t.ppf(0.975, SEGMENTS - 1) * values[1, :, 0]
+        table = (points[0], values[0].mean(1) - target, found.gradient[0].reshape(-1, count).mean(1), margins)
+        return [Probe(*row) for row in np.transpose(table).tolist()]
+
+
+def checked_bracket(bracket: Any, path: str) -> tuple[float, float]:
+    ends = as_floats(bracket, path)
+    if ends.shape != (2,) or ends[0] >= ends[1]:
+        raise InputError(f"{path} is {brief(ends)}. Give the lowest value to try, then the highest.")
+    return float(ends[0]), float(ends[1])
+
+
+def _along(given: Any) -> tuple[list[str], np.ndarray]:
+    if given is None:
+        return [], np.zeros(1)
+    if not isinstance(given, Mapping) or len(given) != 1:
+        raise InputError(
+            f'threshold.along is {brief(given)}. Give one path: {{"coupling.delay": [0, 1, 2]}}.'
+        )
+    ((path, values),) = given.items()
+    return [str(path)], axis_values(path, values)
+
+
+def _guarantee(model: Model, seed: int) -> float | None:
+    theorems: Any = (
+        lambda: boundary_guarantee(model),
+        lambda: pair_guarantee(model, seed=seed),
+        lambda: hierarchy_guarantee(model, seed=seed),
+    )
+    for theorem in theorems:
+        # A custom neuron is refused for want of a bound on its slope.
+        with contextlib.suppress(OutsideTheorem, InputError):
+            strength = theorem().strength
+            return None if strength == math.inf else strength
+    return None
+
+
+def _result(
+    search: Search, parameter: str, criterion: str, target: float, bisections: int, bound: Any
+) -> Threshold:
+    crossings, probes = search.crossings(), search.probes
+    status: Any = {0: "none", 1: "found"}.get(len(crossings), "several")
+    has_failures = any(math.isnan(probe.value) for probe in probes)
+    if (status == "none" and has_failures) or (status == "found" and not crossings[0].settled):
+        status = "failed"
+    value, bracket, interval = crossings[0][:3] if status == "found" else (None, None, None)
+    return Threshold(
+        parameter,
+        criterion,
+        target,
+        status,
+        value,
+        bracket,
+        interval,
+        len(probes),
+        bisections,
+        bound,
+        crossings,
+        probes,
+    )

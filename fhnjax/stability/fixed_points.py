@@ -1,0 +1,106 @@
+"""Where a single neuron rests, and where that rest gives way to oscillation."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optimistix
+from jaxtyping import Array, Complex, Float
+
+from fhnjax.inverse.threshold import checked_bracket
+from fhnjax.model.neurons import AbstractNeuron
+from fhnjax.model.system import System
+from fhnjax.stability.lone_neuron import Point, alone, rates, system_of
+
+# Newton's method starts from each of these u, in knees from the middle: densely over a spike, and far out.
+_STARTS = np.sinh(np.linspace(-6, 6, 121))
+_PARAMETER_STARTS = 17
+
+
+class FixedPoint(NamedTuple):
+    """`eigenvalues` are the Jacobian's, by falling real part."""
+
+    state: dict[str, float]
+    eigenvalues: Complex[np.ndarray, " variable"]
+    stable: bool
+
+
+class HopfPoint(NamedTuple):
+    """At this `value` of the parameter a pair of eigenvalues is ± i `angular_frequency`."""
+
+    value: float
+    state: dict[str, float]
+    angular_frequency: float
+
+
+def fixed_points(neuron: AbstractNeuron) -> list[FixedPoint]:
+    """The isolated fixed points of an uncoupled neuron, by rising u.
+
+    >>> import fhnjax as fhn
+    >>> [point.stable for point in fhn.stability.fixed_points(fhn.Classic(a=0, b=2))]
+    [True, False, True]
+    """
+    with jax.enable_x64(True):
+        system = system_of(alone(neuron))
+        found = []
+        for point in _roots(lambda x: rates(system, x), _starts(system)):
+            values = np.linalg.eigvals(jax.jacfwd(rates, 1)(system, point))
+            state = dict(zip(system.variables, point.tolist(), strict=True))
+            found.append(FixedPoint(state, np.sort_complex(values)[::-1], bool(values.real.max() < 0)))
+    return found
+
+
+def hopf_points(neuron: AbstractNeuron, parameter: str, bracket: Sequence[float]) -> list[HopfPoint]:
+    """The Hopf bifurcations of an uncoupled neuron as a path such as "neuron.a" spans `bracket`."""
+    model, (low, high) = alone(neuron), checked_bracket(bracket, "bracket")
+    model.replace({parameter: high})
+
+    def field(x: Point) -> Callable[[Point], Point]:
+        return lambda point: rates(system_of(model.replace({parameter: x[0]})), point)
+
+    def conditions(x: Point) -> Point:
+        return jnp.append(field(x)(x[1:]), _opposite_eigenvalues(jax.jacfwd(field(x))(x[1:])))
+
+    found = []
+    with jax.enable_x64(True):
+        states = _starts(system_of(model.replace({parameter: low})))[::3]
+        starts = [[x, *state] for x in np.linspace(low, high, _PARAMETER_STARTS) for state in states]
+        for x in _roots(conditions, np.array(starts)):
+            if not low <= x[0] <= high:
+                continue
+            values = np.linalg.eigvals(jax.jacfwd(field(x))(x[1:]))
+            # Opposite real eigenvalues meet the same condition, and are no bifurcation.
+            for frequency in values.imag[(values.imag > 1e6 * abs(values.real)) & (values.imag > 1e-6)]:
+                state = dict(zip(neuron.state_names, x[1:].tolist(), strict=True))
+                found.append(HopfPoint(float(x[0]), state, float(frequency)))
+    return found
+
+
+def _opposite_eigenvalues(jacobian: Float[Array, "variable variable"]) -> Array:
+    """The product of λ_i + λ_j over pairs: the determinant of the bialternate product (Kuznetsov 2004)."""
+    eye = np.eye(len(jacobian))
+    wedges = np.array([(np.outer(a, b) - np.outer(b, a)).ravel() for a, b in itertools.combinations(eye, 2)])
+    product = wedges @ (jnp.kron(jacobian, eye) + jnp.kron(eye, jacobian)) @ wedges.T / 2
+    return product[0, 0] if len(product) == 1 else jnp.linalg.det(product)
+
+
+def _starts(system: System) -> Float[np.ndarray, "start variable"]:
+    starts = np.zeros((len(_STARTS), len(system.variables)))
+    starts[:, 0] = np.ravel(system.landmarks.u) + np.ravel(system.landmarks.knee) * _STARTS
+    return starts
+
+
+def _roots(function: Callable[[Point], Point], starts: np.ndarray) -> list[np.ndarray]:
+    def root(start: Point) -> Point:
+        solver = optimistix.Newton(1e-12, 1e-12)
+        found = optimistix.root_find(lambda x, _: function(x), solver, start, max_steps=100, throw=False)
+        return jnp.where(found.result == optimistix.RESULTS.successful, found.value, jnp.nan)
+
+    distinct: list[np.ndarray] = []
+    for point in np.asarray(jax.jit(jax.vmap(root))(starts)):
+        if np.isfinite(point).all() and not any(np.allclose(point, x, 1e-7, 1e-7) for x in distinct):
+            distinct.append(point)
+    return sorted(distinct, key=tuple)

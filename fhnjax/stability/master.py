@@ -1,0 +1,174 @@
+"""The master stability function (Pecora and Carroll 1998), with delay too (Dhamala et al. 2004).
+
+Three neurons on a circulant graph can have any row sum and any pair of conjugate eigenvalues. So the
+function is the transverse exponent of such a graph, and holds for any coupling with no equations of its own.
+"""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any, Unpack
+
+import numpy as np
+import scipy.stats
+import xarray
+from jaxtyping import Complex, Float
+
+from fhnjax import limits
+from fhnjax.analysis.lyapunov import NO_SYNCHRONY, TransverseLyapunov
+from fhnjax.batch.runs import Measured, Runs
+from fhnjax.batch.unknowns import Unknowns
+from fhnjax.errors import InputError
+from fhnjax.inverse.crossings import Probe, Search, scan_points, search_all
+from fhnjax.inverse.job import Job, progress_bar, time_for_exponents
+from fhnjax.inverse.threshold import checked_bracket
+from fhnjax.model import generators
+from fhnjax.model.coupling import Diffusive, Lag, Rotational
+from fhnjax.model.initial import History, Initial
+from fhnjax.model.model import Model
+from fhnjax.model.part import Part, brief, whole
+from fhnjax.solve.tangent import SEGMENTS
+from fhnjax.solve.time import TimeOptions
+
+Numbers = Complex[np.ndarray, " point"]
+
+# How many neurons ahead the source of each of the nine edges is.
+_AHEAD = (np.arange(3) - np.arange(3)[:, None]).ravel() % 3
+
+
+def master_stability(
+    model: Model, nu: Any, *, seed: int | None = None, **time: Unpack[TimeOptions]
+) -> xarray.Dataset:
+    """The transverse `exponent`, and its `stderr`, at each ν = strength × an eigenvalue of the Laplacian.
+
+    The Laplacian is diag(row sums of W) - W. A network is locally stable in synchrony if the exponent is
+    negative for each of its eigenvalues but the 0 along synchrony.
+
+    Args:
+        model: Equal neurons, and one delay for all edges. Unless the coupling vanishes in synchrony, the
+            synchronous run depends on the model's strength times its row sum, which is held fixed.
+        nu: Real or complex numbers: a list, or a table such as `real + 1j * imaginary[:, None]`.
+        seed: Decides the initial state and any common noise. Default 0.
+        **time: The keys of the [time] table. By default, about a hundred cycles after a transient.
+    """
+    job, nu = Job.of(model, "master_stability", seed, time), np.atleast_1d(nu)
+    if nu.dtype.kind not in "iufc" or nu.ndim > 2 or not nu.size or not np.isfinite(nu).all():
+        raise InputError(f"nu is {brief(nu)}. Give a list or a table of finite numbers.")
+    triangle = _Triangle(job, nu.size, None)
+    found = triangle(float(job.model.coupling.strength) * triangle.row_sum, nu.ravel(), np.ones(nu.size))
+    dimensions = ("row", "column") if nu.ndim == 2 else ("point",)
+    variables = dict(zip(("exponent", "stderr", "status"), (*found.values, found.status), strict=True))
+    return xarray.Dataset(
+        {name: (dimensions, x.reshape(nu.shape)) for name, x in variables.items()}, {"nu": (dimensions, nu)}
+    )
+
+
+def stable_ranges(
+    model: Model,
+    bracket: Sequence[float],
+    *,
+    scan: int = 17,
+    seed: int | None = None,
+    progress: bool = True,
+    **time: Unpack[TimeOptions],
+) -> list[tuple[float, float]]:
+    """The ranges of coupling strength within `bracket` where the model's network is stable in synchrony.
+
+    They are predicted from its eigenvalues by `master_stability`, with ends narrowed to 1e-4 of the bracket.
+    A range narrower than the `scan` of the bracket may be missed.
+    """
+    job = Job.of(model, "stable_ranges", seed, time)
+    low, high = checked_bracket(bracket, "bracket")
+    modes = _transverse_eigenvalues(job)
+    triangle = _Triangle(job, max(4, len(modes)), "forward")
+    search = Search(scan_points(low, high, whole(scan, "scan", 2)).tolist(), 1e-4 * (high - low))
+
+    def probes(owners: np.ndarray, strengths: np.ndarray) -> list[Probe]:
+        found = triangle(triangle.row_sum, np.tile(modes, len(strengths)), np.repeat(strengths, len(modes)))
+        if np.isnan(found.values).any():
+            failed = strengths[np.isnan(found.values[0]).argmax() // len(modes)]
+            raise InputError(f"The synchronous run fails at the strength {failed:g}. Narrow the bracket.")
+        worst = found.values[0].reshape(-1, len(modes)).argmax(1) + len(modes) * np.arange(len(strengths))
+        margins = scipy.stats.t.ppf(0.975, SEGMENTS - 1) * found.values[1, worst]
+        bar.update(len(strengths))
+        return [
+            Probe(*row)
+            for row in zip(strengths, found.values[0, worst], found.gradient[0, worst], margins, strict=True)
+        ]
+
+    with progress_bar(progress, "strengths") as bar:
+        search_all([search], probes)
+    first = next((probe.sign for probe in search.probes if probe.sign), 1)
+    ends = [low, *(float(crossing.value) for crossing in search.crossings()), high]
+    return list(itertools.pairwise(ends))[first > 0 :: 2]
+
+
+class _Triangle:
+    def __init__(self, job: Job, lanes: int, gradients: Any) -> None:
+        model = job.model.for_seed(job.seed)
+        _require_uniform(model)
+        self.seed, self.row_sum = job.seed, _row_sum(model)
+        parts = model.sections() | {"network": generators.from_matrix(np.ones((3, 3)))}
+        for name, kind in {"initial": Initial, "history": History}.items():
+            if parts[name] is not None:
+                given = parts[name].settings()
+                parts[name] = kind(**{key: x[0] if getattr(x, "ndim", 0) else x for key, x in given.items()})
+        triangle = Model(**parts)
+        measures = [TransverseLyapunov(), TransverseLyapunov(stderr=True)]
+        unknowns = Unknowns(triangle, ["coupling.strength", "network.weights"])
+        self.runs = Runs(
+            unknowns, time_for_exponents(job.time, triangle), measures, lanes, gradients, moving=1
+        )
+
+    def __call__(
+        self, row_sum: float, eigenvalues: Numbers, strengths: Float[np.ndarray, " point"]
+    ) -> Measured:
+        turns = np.exp(-2j * np.pi * _AHEAD / 3)[:, None]
+        weights = (row_sum + 2 * ((row_sum - eigenvalues) * turns).real) / 3
+        found = self.runs(np.vstack([strengths, weights]), np.full(len(strengths), self.seed))
+        if np.any(np.isnan(found.values[0]) & (found.status == 0)):
+            raise InputError(f"There is no master stability function here, since {NO_SYNCHRONY}.")
+        return found
+
+
+def _require_uniform(model: Model) -> None:
+    for place, part in model.parts():
+        if place in ("control", "response", "space") or isinstance(part, Lag):
+            raise InputError(
+                f"The master stability function does not cover the model's {place}. "
+                "Use the measure transverse_lyapunov on the whole network."
+            )
+        for name, value, _ in part.numbers() if place not in ("initial", "history") else ():
+            if isinstance(value, Part) or np.ndim(value) or (name == "speed" and value is not None):
+                raise InputError(
+                    f"{place}.{name} is {brief(value)}, but the master stability function needs "
+                    "equal neurons and one delay. Give one number, and coupling.delay in place of a speed."
+                )
+
+
+def _row_sum(model: Model) -> float:
+    """Any will do if the coupling vanishes in synchrony."""
+    coupling, sums = model.coupling, model.network.matrix().sum(1)
+    if isinstance(coupling, Diffusive | Rotational) and (coupling.delay or 0) == (coupling.self_delay or 0):
+        return 0.0
+    if np.ptp(sums) > 1e-12 * abs(sums).max() or not model.network.edges:
+        raise InputError(
+            f"The weights onto a neuron sum to between {sums.min():g} and {sums.max():g}. With this coupling "
+            'synchrony needs equal sums. Give such a network, or use network.normalize = "rows".'
+        )
+    return float(sums[0])
+
+
+def _transverse_eigenvalues(job: Job) -> Numbers:
+    """The distinct ones, and of each conjugate pair one."""
+    network = job.model.network.for_seed(job.seed)
+    if network.n < 2:
+        raise InputError("A stable range is that of a network, and the model has one neuron. Give a network.")
+    limits.require(
+        "EDGES", network.n**2, "The size of the Laplacian as a full matrix", "Use a smaller network."
+    )
+    weights = network.matrix().toarray()
+    laplacian = np.diag(weights.sum(1)) - weights
+    # Its action on differences from neuron 0 has every eigenvalue but the one along synchrony.
+    values = np.linalg.eigvals(laplacian[1:, 1:] - laplacian[0, 1:])
+    values = values.real + 1j * abs(values.imag)
+    return values[np.unique(np.round(values / (abs(values).max() or 1), 9), return_index=True)[1]]
