@@ -12,13 +12,13 @@ from .api import sweep as sweep
 from .batch.experiment import Experiment as Experiment
 from .errors import FhnjaxWarning as FhnjaxWarning
 from .errors import InputError as InputError
-from .inverse.estimate import Estimate as Estimate
 from .inverse.estimate import estimate as estimate
 from .inverse.fit import Fit as Fit
 from .inverse.fit import fit as fit
 from .inverse.threshold import Threshold as Threshold
 from .inverse.threshold import ThresholdCurve as ThresholdCurve
 from .inverse.threshold import threshold as threshold
+from .inverse.verdict import Estimate as Estimate
 from .io.experiment_file import load_experiment as load_experiment
 from .io.store import open_result as open_result
 from .io.tables import load_network as load_network

@@ -69,7 +69,10 @@ class Runs:
 
     def _solve(self, columns: Columns, seeds: np.ndarray) -> tuple[np.ndarray, ...]:
         model, plan = self.unknowns.model, self.plan
-        solve = kernel.compiled(jax.default_backend(), self.width * model.points)
+        # JAX takes no compiler options for a function that it is to run in reverse.
+        solve = kernel.compiled(
+            jax.default_backend(), self.width * model.points * (self.gradients != "reverse")
+        )
 
         def first_measure(columns: Columns) -> tuple[Any, Any]:
             values, status = solve(

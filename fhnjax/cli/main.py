@@ -6,13 +6,14 @@ from typing import Annotated, Any
 
 import typer
 
-from fhnjax.cli import network, plot, reproduce, solve
+from fhnjax.cli import inverse, network, plot, reproduce, solve
 from fhnjax.errors import FhnjaxWarning, InputError
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (solve.run, solve.sweep, plot.plot, network.network, reproduce.reproduce):
+_QUESTIONS = (inverse.threshold, inverse.fit, inverse.estimate)
+for command in (solve.run, solve.sweep, plot.plot, network.network, *_QUESTIONS, reproduce.reproduce):
     app.command()(command)
 
 

@@ -54,7 +54,8 @@ class Constraints:
         least, most = self.low[self.summed].sum(), self.high[self.summed].sum()
         if not least < self.total < most:
             raise InputError(
-                f"fit.total is {self.total:g}, but the bounds allow only {least:g} to {most:g}. Change either."
+                f"fit.total is {self.total:g}, but the bounds allow only {least:g} to {most:g}. Change "
+                "either."
             )
 
     def start(self, x: Vector) -> Vector:

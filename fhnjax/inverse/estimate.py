@@ -1,14 +1,11 @@
 """The parameters that made a recording."""
 
 import concurrent.futures
-import dataclasses
-import math
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
-import xarray
 
 from fhnjax.batch.executor import local_capacity
 from fhnjax.batch.experiment import Experiment
@@ -16,68 +13,14 @@ from fhnjax.batch.unknowns import Unknowns, Vector, bounds_of, path_list
 from fhnjax.errors import FhnjaxWarning, InputError, unknown
 from fhnjax.inverse.constraints import box
 from fhnjax.inverse.first_guess import first_readout, with_initial_state
-from fhnjax.inverse.homotopy import Homotopy, Path, Stage
+from fhnjax.inverse.homotopy import Homotopy
 from fhnjax.inverse.job import Job, progress_bar
-from fhnjax.inverse.recording import Recording, recording_of
-from fhnjax.inverse.shooting import READOUT, Shooter
-from fhnjax.inverse.uncertainty import persistence, standard_errors
+from fhnjax.inverse.recording import recording_of
+from fhnjax.inverse.shooting import READOUT, READOUT_PATHS, Shooter
+from fhnjax.inverse.verdict import Estimate, judged
 from fhnjax.model.model import Model
 from fhnjax.model.part import Part, brief, whole
 from fhnjax.solve.time import Time
-
-_READOUT_PATHS = [f"recording.{name}" for name in READOUT]
-_VERDICTS = {
-    "converged": "Converged.",
-    "misfit": "Converged to a partial fit: the residuals are not independent noise.",
-    "chaotic": "Not converged: the model is chaotic over this recording.",
-    "unfinished": "Not converged: the search ran out of steps.",
-}
-
-
-@dataclasses.dataclass(frozen=True, repr=False, eq=False)
-class Estimate:
-    """What `estimate` finds.
-
-    Attributes:
-        status: "converged"; "misfit" if the model does not explain the data; "chaotic"; or "unfinished".
-        parameters, stderr: By path. An error is infinite where the data leave a value open, or unless the
-            search converged.
-        model: The model with the estimated values.
-        residual_squares: Their sum. `rms` is the root of their mean.
-        explained: The share of the recorded u's variance that the fit accounts for.
-        agreeing: How many of the `starts` ended at this fit.
-        traces: `u` as recorded and `fitted_u`, over the recording's time and the neurons; likewise for v.
-        notes: Each reason for doubt. They are also given as warnings.
-    """
-
-    status: Literal["converged", "misfit", "chaotic", "unfinished"]
-    parameters: dict[str, Any]
-    stderr: dict[str, Any]
-    model: Model
-    residual_squares: float
-    rms: float
-    explained: float
-    starts: int
-    agreeing: int
-    traces: xarray.Dataset
-    notes: Sequence[str]
-
-    @property
-    def converged(self) -> bool:
-        return self.status == "converged"
-
-    def __repr__(self) -> str:
-        def shown(value: Any, digits: int) -> str:
-            return np.array2string(np.asarray(value), formatter={"all": lambda x: f"{x:.{digits}g}"})
-
-        lines = [
-            f"  {path} = {shown(x, 6)} ± {shown(self.stderr[path], 2)}" for path, x in self.parameters.items()
-        ]
-        quality = (
-            f"The RMS misfit is {self.rms:.4g}, and the fit explains {self.explained:.1%} of the variance of u. "
-            f"{self.agreeing} of {self.starts} starts agree."
-        )
-        return "\n".join([_VERDICTS[self.status], *lines, quality])
 
 
 def estimate(
@@ -103,7 +46,7 @@ def estimate(
 ) -> Estimate:
     """Least-squares estimates with standard errors, by a synchronization homotopy from several starts.
 
-    The recording is taken to be `offset` + `scale` · u(`time_unit` · (time - `origin`)) plus independent noise.
+    The recording is `offset` + `scale` · u(`time_unit` · (time - `origin`)) plus independent noise.
 
     Args:
         model: A model whose values are the first guess, or an experiment with an [estimate] table.
@@ -149,16 +92,16 @@ def _estimate(
         {name: more.pop(name) for name in READOUT if name in more},
     )
     for path in paths:
-        if path.startswith("recording") and path not in _READOUT_PATHS:
-            raise unknown("path", path, _READOUT_PATHS)
+        if path.startswith("recording") and path not in READOUT_PATHS:
+            raise unknown("path", path, READOUT_PATHS)
     Time.of(job.time | {"end": 1e300})  # Checks the keys. The recording sets the end.
     recording = recording_of(data, job.model, columns, window, origin, **more)
     readout = first_readout(job.model, recording, paths, given)
     model, notes = with_initial_state(job.model, recording, paths, readout)
     _require_determined(model)
-    unknowns = Unknowns(model, [path for path in paths if path not in _READOUT_PATHS])
+    unknowns = Unknowns(model, [path for path in paths if path not in READOUT_PATHS])
     guess = np.concatenate([unknowns.guess, readout])
-    free = np.array([True] * len(unknowns.guess) + [path in paths for path in _READOUT_PATHS])
+    free = np.array([True] * len(unknowns.guess) + [path in paths for path in READOUT_PATHS])
     if (count := len(recording.flat_times)) <= free.sum():
         raise InputError(f"There are {count} observations for {free.sum()} unknowns. Estimate fewer.")
     if recording.times[0] > recording.times[-1] / 10:
@@ -179,7 +122,7 @@ def _estimate(
         concurrent.futures.ThreadPoolExecutor(local_capacity(None, None).workers) as pool,
     ):
         followed = [(path, bar.update())[0] for path in pool.map(homotopy.follow, firsts)]
-    return _result(homotopy, unknowns, recording, followed, notes, (low, high))
+    return judged(homotopy, unknowns, recording, followed, notes, (low, high))
 
 
 def _require_determined(model: Model) -> None:
@@ -195,10 +138,8 @@ def _require_determined(model: Model) -> None:
 def _box(
     unknowns: Unknowns, bounds: dict[str, tuple[float, float]], readout: Vector
 ) -> tuple[Vector, Vector]:
-    ends = [
-        bounds.get(path, (-np.inf if path.endswith("offset") else 0.0, np.inf)) for path in _READOUT_PATHS
-    ]
-    for path, value, (lowest, highest) in zip(_READOUT_PATHS, readout, ends, strict=True):
+    ends = [bounds.get(path, (-np.inf if path.endswith("offset") else 0.0, np.inf)) for path in READOUT_PATHS]
+    for path, value, (lowest, highest) in zip(READOUT_PATHS, readout, ends, strict=True):
         if not lowest <= value <= highest or (lowest < 0 and not path.endswith("offset")):
             raise InputError(
                 f"The bounds of {path} are {lowest:g} to {highest:g}, and its first guess is {value:g}. Give "
@@ -223,85 +164,3 @@ def _starts(
     # The trust region method starts strictly inside the bounds.
     inset = np.minimum(1e-6 * size, (high - low) / 4)
     return [np.where(free, np.clip(x, low + inset, high - inset), x) for x in starts]
-
-
-def _result(
-    homotopy: Homotopy,
-    unknowns: Unknowns,
-    recording: Recording,
-    paths: list[Path],
-    notes: list[str],
-    ends: Any,
-) -> Estimate:
-    usable = [
-        path for path in paths if path.horizon is not None or (path.stages and not path.stages[-1].pull)
-    ]
-    if not usable:
-        raise InputError(
-            "The model cannot be solved over the recording from any start: it diverges, or needs too many "
-            "steps. Check the first guess and the time unit, or give a shorter estimate.window."
-        )
-    # A wrong fit that is tame must not win over a right one that is chaotic, so compare them under a pull.
-    deepest = min(len(path.stages) for path in usable) - 1
-    leader, free = min(usable, key=lambda path: path.stages[deepest].squares), homotopy.free
-    stderr = np.full(len(free), np.inf)
-    if leader.horizon is not None:
-        status, best = "chaotic", leader.stages[-1]
-        last = [
-            path.stages[len(leader.stages) - 1] for path in usable if len(path.stages) >= len(leader.stages)
-        ]
-        agreeing = _agreeing(last, best)
-        notes.append(
-            f"Chaos takes over by the time {recording.origin + leader.horizon:.4g}. These values and their misfit are "
-            "those of a model that is pulled toward the data, and have no error bars. Use a window that ends earlier."
-        )
-    else:
-        last = [path.stages[-1] for path in usable if path.horizon is None]
-        best = min(last, key=lambda stage: stage.squares)
-        agreeing = _agreeing(last, best)
-        best, is_resolved = homotopy.refined(best)
-        status = "converged" if best.converged and is_resolved else "unfinished"
-        names = np.array([*unknowns.names(), *_READOUT_PATHS])[free]
-        errors, doubts = standard_errors(best.jacobian, best.residuals, homotopy.size, names.tolist())
-        notes += doubts
-        if correlation := persistence(recording, best.residuals):
-            status = "misfit" if best.converged else status
-            errors *= math.sqrt((1 + correlation) / (1 - correlation))
-            notes.append(
-                f"Neighbouring residuals have the correlation {correlation:.2f}: the model misses something, or the "
-                "fit is a local minimum, or the noise is not white. The errors are widened for it, and are only a guide."
-            )
-        if (pinned := np.min([abs(best.x - end)[free] for end in ends], 0) < 1e-4 * homotopy.size).any():
-            notes.append(f"{', '.join(names[pinned])} ended on a bound, where a standard error means little.")
-        stderr[free] = np.inf if status == "unfinished" else errors
-
-    def by_path(vector: Vector) -> dict[str, Any]:
-        readout = zip(_READOUT_PATHS, vector[-3:].tolist(), free[-3:], strict=True)
-        return unknowns.by_path(vector) | {path: x for path, x, is_free in readout if is_free}
-
-    traces = _traces(homotopy.shooter, recording, best)
-    explained = 1 - float(((traces.u - traces.fitted_u) ** 2).mean() / traces.u.var())
-    fitted = unknowns.model.replace(unknowns.by_path(best.x))
-    quality = (best.squares, math.sqrt(best.squares / len(best.residuals)), explained)
-    return Estimate(
-        status, by_path(best.x), by_path(stderr), fitted, *quality, len(paths), agreeing, traces, notes
-    )  # type: ignore[arg-type]
-
-
-def _agreeing(stages: list[Stage], best: Stage) -> int:
-    """Those whose traces differ from the best by far less than it does from the data."""
-    return sum(
-        np.abs(stage.residuals - best.residuals).max() <= 0.1 * np.abs(best.residuals).max() + 1e-4
-        for stage in stages
-    )
-
-
-def _traces(shooter: Shooter, recording: Recording, best: Stage) -> xarray.Dataset:
-    found = shooter(best.x, best.pull, best.dt)
-    assert found is not None
-    variables = recording.values | {f"fitted_{name}": found[0][name] for name in recording.values}
-    coordinates = {
-        "time": recording.origin + recording.times,
-        "neuron": np.arange(shooter.unknowns.model.network.n),
-    }
-    return xarray.Dataset({name: (("time", "neuron"), x) for name, x in variables.items()}, coordinates)

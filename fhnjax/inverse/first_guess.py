@@ -29,7 +29,7 @@ def first_readout(
     guessed = [name for name in READOUT if f"recording.{name}" in paths and name not in given]
     low, high = np.nanquantile(recording.values["u"], [0.002, 0.998])
     with jax.enable_x64(True):
-        middle, _, knee = map(np.mean, System(Batch.of(model, 0), float).landmarks)
+        middle, _, knee = (float(np.mean(x)) for x in System(Batch.of(model, 0), float).landmarks)
         slow = Demand.of([Batch.of(model, 0)]).run.recovery_rate
     if "scale" in guessed:
         found["scale"] = float((high - low) / (4 * knee))

@@ -183,7 +183,7 @@ def _fit(
 
 
 def _starts(unknowns: Unknowns, constraints: Constraints, count: int, seed: int) -> Starts:
-    """After the guess, each path is scaled as a whole, or drawn between its bounds, and its entries stirred."""
+    """The guess, then others with each path scaled or drawn between its bounds, and its entries stirred."""
     random, starts = np.random.default_rng(seed), np.tile(unknowns.guess, (count, 1))
     for each in unknowns.each:
         rows, shares = each.rows, (random.permutation(count - 1)[:, None] + 0.5) / max(1, count - 1)

@@ -84,8 +84,8 @@ def _table(given: Any, name: str, samples: int, model: Model) -> Observed:
         )
     if table.shape != (samples, n) and (table.shape != (samples,) or n > 1):
         raise InputError(
-            f"The recording's {name} has shape {table.shape}. Give shape {(samples, n)}, over time and neuron, "
-            "with NaN for a neuron that was not observed."
+            f"The recording's {name} has shape {table.shape}. Give shape {(samples, n)}, over time and "
+            "neuron, with NaN for a neuron that was not observed."
         )
     return table.reshape(samples, n).astype(float)
 
@@ -105,7 +105,8 @@ def _read(path: Any, model: Model, columns: Any, reading: dict[str, Any]) -> dic
         listed = columns[name] if isinstance(columns[name], list | tuple) else [columns[name]]
         if len(listed) != n:
             raise InputError(
-                f'estimate.columns.{name} has {len(listed)} entries. List one for each of {n} neurons, with "" '
+                f"estimate.columns.{name} has {len(listed)} entries. List one for each of {n} neurons, with "
+                '"" '
                 "for one that was not observed."
             )
         wanted |= {f"{name}.{i}": column for i, column in enumerate(listed) if column != ""}

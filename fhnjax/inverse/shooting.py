@@ -26,6 +26,7 @@ from fhnjax.solve.planner import Demand, Plan
 from fhnjax.solve.time import Time
 
 READOUT = ("offset", "scale", "time_unit")
+READOUT_PATHS = tuple(f"recording.{name}" for name in READOUT)
 # The steps that a polynomial between them goes through.
 _STENCIL = 6
 # A gap is this many times the usual spacing. There is no pull within one.
@@ -127,7 +128,9 @@ class Shooter:
         )
         return chosen if self.given_step is None else self.given_step
 
-    def __call__(self, x: Vector, pull: float, dt: float) -> tuple[State, State] | None:
+    def __call__(
+        self, x: Vector, pull: float, dt: float, times: np.ndarray | None = None
+    ) -> tuple[State, State] | None:
         """The prediction and its derivatives in the free unknowns. None if that would take too many steps."""
         steps = math.ceil(x[-1] * self.recording.times[-1] / dt) + _STENCIL
         samples, model = self.samples, self.unknowns.model
@@ -141,7 +144,7 @@ class Shooter:
         with jax.enable_x64(True):
             time = Time(end=steps * dt, dt=dt, save_every=dt, solver=self.solver)
             plan = Plan.of(model, time, self._demand(x), Needs(fixed_steps=True), reversible=False)
-            at = self.recording.times
+            at = self.recording.times if times is None else times
 
             def predict(x: Array) -> State:
                 readout = x[-len(READOUT) :]

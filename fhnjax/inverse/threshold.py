@@ -193,7 +193,9 @@ def _threshold(
 
     scan, seeds = whole(scan, "threshold.scan", 2), job.seed_count(seeds, "threshold.seeds")
     searches = [Search(scan_points(low, high, scan).tolist(), tolerance) for _ in rows]
-    evaluate = _Criterion(Unknowns(corners[0], paths), time, measure, job.seed + np.arange(seeds), len(rows), scan)
+    evaluate = _Criterion(
+        Unknowns(corners[0], paths), time, measure, job.seed + np.arange(seeds), len(rows), scan
+    )
     with progress_bar(progress, "evaluations") as bar:
 
         def probes(owners: np.ndarray, places: np.ndarray) -> list[Probe]:
@@ -221,7 +223,9 @@ def _threshold(
 class _Criterion:
     """A measure's mean over seeds, with its slope in the first unknown and its 95% margin."""
 
-    def __init__(self, unknowns: Unknowns, time: Time, measure: Any, seeds: np.ndarray, rows: int, scan: int) -> None:
+    def __init__(
+        self, unknowns: Unknowns, time: Time, measure: Any, seeds: np.ndarray, rows: int, scan: int
+    ) -> None:
         self.measure, self.seeds, self.time, self.lacks_synchrony = measure, seeds, time, True
         measures = [measure]
         if isinstance(measure, AbstractExponent):

@@ -5,6 +5,19 @@ from fhnjax.plot.diagram import phase_diagram
 from fhnjax.plot.fields import field
 from fhnjax.plot.overviews import overview, point
 from fhnjax.plot.plane import phase_plane
+from fhnjax.plot.searches import estimate, fit, threshold
 from fhnjax.plot.time_series import space_time, traces
 
-__all__ = ["curve", "field", "overview", "phase_diagram", "phase_plane", "point", "space_time", "traces"]
+__all__ = [
+    "curve",
+    "estimate",
+    "field",
+    "fit",
+    "overview",
+    "phase_diagram",
+    "phase_plane",
+    "point",
+    "space_time",
+    "threshold",
+    "traces",
+]

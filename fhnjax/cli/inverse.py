@@ -1,0 +1,115 @@
+"""`fhnjax threshold`, `fhnjax fit` and `fhnjax estimate`."""
+
+import json
+import math
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from fhnjax.cli.solve import File
+
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+Picture = Annotated[
+    Path | None, typer.Option(help="The picture to write. Default: the file's and the command's name, here.")
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a picture that fhnjax did not draw.")]
+
+
+def threshold(
+    file: File, as_json: Json = False, picture: Picture = None, overwrite: Overwrite = False
+) -> None:
+    """Find where the criterion in [threshold] crosses its target."""
+    _answer("threshold", _threshold_table, file, as_json, picture, overwrite)
+
+
+def fit(file: File, as_json: Json = False, picture: Picture = None, overwrite: Overwrite = False) -> None:
+    """Change the parameters in [fit] until the measure meets its target."""
+    _answer("fit", _fit_table, file, as_json, picture, overwrite)
+
+
+def estimate(
+    file: File, as_json: Json = False, picture: Picture = None, overwrite: Overwrite = False
+) -> None:
+    """Estimate the parameters in [estimate] from a recording, with standard errors."""
+    _answer("estimate", _estimate_table, file, as_json, picture, overwrite)
+
+
+def _answer(
+    job: str,
+    table: Callable[[Any], dict[str, Any]],
+    file: Path,
+    as_json: bool,
+    picture: Path | None,
+    overwrite: bool,
+) -> None:
+    from matplotlib.figure import Figure
+
+    import fhnjax as fhn
+    from fhnjax.plot import files
+
+    experiment, picture = fhn.load_experiment(file), picture or Path(f"{file.stem}-{job}.png")
+    files.require_free(picture, overwrite)
+    found = getattr(fhn, job)(experiment)
+    print(found, file=sys.stderr if as_json else sys.stdout)
+    if as_json:
+        print(
+            json.dumps(
+                _plain(table(found) | {"converged": found.converged, "statement": repr(found)}), indent=1
+            )
+        )
+    figure = Figure(layout="constrained")
+    getattr(fhn.plot, job)(found, ax=figure.add_subplot())
+    files.write(figure, picture)
+    print(f"Wrote {picture}", file=sys.stderr)
+
+
+def _fields(found: Any, names: str) -> dict[str, Any]:
+    return {name: getattr(found, name) for name in names.split()}
+
+
+def _threshold_table(found: Any) -> dict[str, Any]:
+    if hasattr(found, "thresholds"):
+        rows = [_threshold_table(each) for each in found.thresholds]
+        columns = {key: [row[key] for row in rows] for key in rows[0]}
+        return (
+            columns
+            | _fields(found, "along at evaluations")
+            | _fields(found.thresholds[0], "parameter criterion target")
+        )
+    table = _fields(
+        found, "value bracket evaluations status interval bisections guarantee parameter criterion target"
+    )
+    return table | {"crossings": [crossing._asdict() for crossing in found.crossings]}
+
+
+def _fit_table(found: Any) -> dict[str, Any]:
+    parameters = {path: {"value": value} for path, value in found.parameters.items()}
+    return {"parameters": _with_edges(parameters, found.model)} | _fields(
+        found, "achieved measure target held_out held_out_stderr carries_over"
+    )
+
+
+def _estimate_table(found: Any) -> dict[str, Any]:
+    parameters = {path: {"value": x, "stderr": found.stderr[path]} for path, x in found.parameters.items()}
+    return {"parameters": _with_edges(parameters, found.model)} | _fields(
+        found, "status residual_squares rms explained starts agreeing notes"
+    )
+
+
+def _with_edges(parameters: dict[str, dict[str, Any]], model: Any) -> dict[str, Any]:
+    if "network.weights" in parameters:
+        parameters["network.weights"] |= _fields(model.network, "targets sources")
+    return parameters
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no infinity and no NaN, so they become null."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, dict):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_plain, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value
