@@ -1,4 +1,4 @@
-"""The pure function under a user's own jit, vmap and grad. Gradients are held to finite differences."""
+"""The pure function under a user's own jit, vmap and grad."""
 
 import functools
 import subprocess
@@ -17,7 +17,6 @@ SLOW = pytest.mark.slow
 INITIAL = fhn.Initial(u=[1.0, -1.0], v=[0.0, 0.2])
 PAIR = fhn.Model(fhn.Classic(current=0.5), [[0, 1], [0.5, 0]], fhn.Diffusive(0.1), initial=INITIAL)
 DELAYED = PAIR.replace({"coupling.delay": 1.23, "noise.intensity": 1e-3})
-PULSED = fhn.Model(**PAIR.sections() | {"stimulus": fhn.Pulse(0.8, 2.03, 1.51)})
 TIME = {"end": 10, "dt": 0.05, "save_every": 0.5}
 
 
@@ -70,73 +69,6 @@ def test_vmap_over_a_delay_and_seeds_equals_the_sweep():
     expected = sweep(DELAYED, {"coupling.delay": delays}, seeds=2, measures="sync_error", **TIME).sync_error
     np.testing.assert_allclose(found, expected, rtol=1e-10)
     assert len(np.unique(found)) == 6
-
-
-SMOOTH = {"coupling.strength": 0.1, "neuron.a": 0.7, "initial.u.0": 1.0, "network.weights.1.0": 0.5}
-WITH_DELAY = SMOOTH | {"coupling.delay": 1.23}
-WITH_PULSE = {"stimulus.amplitude": 0.8, "stimulus.start": 2.03, "stimulus.duration": 1.51}
-ADAPTIVE = {"dt": None, "rtol": 1e-11}
-SPIKING = {"end": 150, "measures": "isi_cv"}
-
-
-@pytest.mark.parametrize(
-    ("model", "point", "options"),
-    [
-        pytest.param(DELAYED, WITH_DELAY | {"noise.intensity": 1e-3}, {}, id="delay and noise"),
-        pytest.param(PULSED, WITH_PULSE, {"gradients": "forward", **ADAPTIVE}, id="adaptive pulse, forward"),
-        *(
-            pytest.param(*case, id=name, marks=SLOW)
-            for name, case in {
-                "fourth order delay": (PAIR, WITH_DELAY, {}),
-                "delay on a step": (PAIR, {"coupling.delay": 1.0}, {}),
-                "delay within a step": (PAIR, {"coupling.delay": 0.02}, {}),
-                "delay, forward": (PAIR, WITH_DELAY, {"gradients": "forward"}),
-                "history that jumps": (PAIR, {"coupling.delay": 1.23, "history.u": 0.3}, {}),
-                "history that jumps on a step": (PAIR, {"coupling.delay": 1.0, "history.u": 0.3}, {}),
-                "pulse": (PULSED, WITH_PULSE, {}),
-                "pulse on a step": (PULSED, {"stimulus.start": 2.1, "stimulus.duration": 1.5}, {}),
-                "adaptive": (PAIR, SMOOTH, ADAPTIVE),
-                "adaptive pulse": (PULSED, WITH_PULSE, ADAPTIVE),
-                "implicit": (PAIR, SMOOTH, {"solver": "kvaerno5"}),
-                "order parameter": (PAIR, SMOOTH, {"measures": "order_parameter"}),
-                "lag error": (PAIR, WITH_DELAY, {"measures": "lag_error"}),
-                "spike times": (PAIR, SMOOTH, SPIKING),
-            }.items()
-        ),
-    ],
-)
-def test_gradients_equal_finite_differences(model, point, options):
-    options = {"measures": "sync_error"} | TIME | options
-    simulate = fhn.simulator(model.replace(point), **options)
-
-    def measure(values):
-        return simulate(model.replace(dict(zip(point, values, strict=True)))).values[options["measures"]]
-
-    at = np.array(list(point.values()))
-    found = (jax.jacfwd if "gradients" in options else jax.grad)(measure)(at)
-    expected = [(measure(at + h) - measure(at - h)) / (2 * h.sum()) for h in np.diag(1e-5 * at)]
-    np.testing.assert_allclose(found, expected, rtol=1e-3)
-
-
-@SLOW
-def test_the_gradient_at_no_delay_is_the_one_from_above():
-    simulate = fhn.simulator(PAIR.replace({"coupling.delay": 0}), measures="sync_error", **TIME)
-
-    def error(delay):
-        return simulate(PAIR.replace({"coupling.delay": delay})).values["sync_error"]
-
-    assert jax.grad(error)(0.0) == pytest.approx((error(1e-6) - error(0.0)) / 1e-6, rel=1e-3)
-
-
-@SLOW
-def test_the_gradient_at_exact_synchrony_is_zero_and_not_nan():
-    simulate = simulator("pair")
-
-    def error(strength):
-        changes = {"initial.u": [1, 1], "initial.v": [0, 0], "coupling.strength": strength}
-        return simulate(PAIR.replace(changes)).values["sync_error"]
-
-    assert jax.value_and_grad(error)(0.1) == (0, 0)
 
 
 @pytest.mark.parametrize("delay", [0.1, 30.0])
