@@ -173,6 +173,7 @@ def spatial(*pieces, **more):
         ),
         (lambda: spatial(Piece("x-", [1, 0]), Piece("x+", [0, 2, 1])), "one for every neuron"),
         (lambda: spatial(Piece("x-", [1, 0], y=(0, 2))), "fractions"),
+        (lambda: spatial(Piece("x-", [1, 0], y=(0, 0.3333)), Piece("x+", [1, 0], y=(1 / 3, 1))), "that thin"),
         (lambda: spatial(Piece("z-", [1, 0])), "only x, y"),
         (lambda: spatial({"face": "x-", "partner": [1, 0]}), "'partners'"),
         (lambda: spatial(network=fhn.networks.ring(3)), "Leave the network out"),

@@ -1,7 +1,5 @@
 """Lyapunov exponents as measures."""
 
-from typing import ClassVar
-
 import equinox as eqx
 
 from fhnjax.analysis.measure import AbstractMeasure
@@ -20,7 +18,6 @@ NO_SYNCHRONY = (
 class AbstractExponent(AbstractMeasure, AbstractTangentObserver):
     """With `stderr`, the exponent's standard error in its place, from eight stretches of the run."""
 
-    count: ClassVar[int] = 1  # type: ignore[misc]
     stderr: eqx.AbstractVar[bool]
 
     def finish(self, tally: Exponents, system: System, clock: Clock) -> Lanes:
@@ -30,7 +27,6 @@ class AbstractExponent(AbstractMeasure, AbstractTangentObserver):
 class Lyapunov(AbstractExponent):
     """The largest Lyapunov exponent of the run, per unit time. Above 0 it is chaotic."""
 
-    transverse: ClassVar[bool] = False  # type: ignore[misc]
     stderr: bool = eqx.field(static=True, default=False, converter=lambda x: flag(x, "lyapunov's stderr"))
     name: str = eqx.field(static=True, default="")
 
@@ -44,7 +40,7 @@ class TransverseLyapunov(AbstractExponent):
     Below 0 synchrony is locally stable. NaN if no synchronous solution exists.
     """
 
-    transverse: ClassVar[bool] = True  # type: ignore[misc]
+    transverse = True
     stderr: bool = eqx.field(static=True, default=False, converter=lambda x: flag(x, "the exponent's stderr"))
     name: str = eqx.field(static=True, default="")
 

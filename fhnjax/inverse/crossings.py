@@ -120,4 +120,4 @@ def search_all(
         owners, places = map(np.array, zip(*wanted, strict=True))
         probes = evaluate(owners, places)
         for k in np.unique(owners):
-            searches[k].tell([probes[i] for i in np.flatnonzero(owners == k)])
+            searches[k].tell([probes[i] for i in np.flatnonzero(owners == k).tolist()])

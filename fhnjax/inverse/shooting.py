@@ -88,13 +88,13 @@ def _predicted(
     place = times * unit / clock.save_every
     first = jnp.maximum(place.astype(jnp.int32) - _STENCIL // 2 + 1, 0)
     nodes = range(_STENCIL)
-    weights = [math.prod((place - first - j) / (i - j) for j in nodes if j != i) for i in nodes]
-    found = {
+    weights: Any = [math.prod((place - first - j) / (i - j) for j in nodes if j != i) for i in nodes]
+    found: Any = {
         name: sum(w[:, None] * x[first + i, :, 0] for i, w in enumerate(weights))
         for name, x in trajectory.items()
     }
     found["u"] = jnp.where(converged, offset + scale * found["u"], jnp.nan)
-    return found  # type: ignore[return-value]
+    return found
 
 
 class Shooter:

@@ -156,7 +156,9 @@ def _traces(shooter: Shooter, recording: Recording, best: Stage) -> tuple[xarray
 
     # In batches as long as the recording, which the compiled code is made for.
     count = len(recording.times)
-    dense = np.linspace(*recording.times[[0, -1]], count * -(-_CURVE_SAMPLES // count)).reshape(-1, count)
+    dense = np.linspace(recording.times[0], recording.times[-1], count * -(-_CURVE_SAMPLES // count)).reshape(
+        -1, count
+    )
     curve = xarray.concat([predicted(times).u for times in dense], "time")
     fitted = predicted(recording.times).rename({name: f"fitted_{name}" for name in recording.values})
     return fitted.assign({name: (("time", "neuron"), x) for name, x in recording.values.items()}), curve

@@ -6,7 +6,7 @@ steps at once. `drive` combines that with the present state.
 
 import abc
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import equinox as eqx
 import jax
@@ -33,8 +33,9 @@ class AbstractCoupling(Part):
     section: ClassVar[str] = "coupling"
     variables: ClassVar[tuple[str, ...]] = ("u",)
     strength: eqx.AbstractVar[Value]
-    delay: eqx.AbstractVar[Value]
-    speed: eqx.AbstractVar[Value]
+    # For a coupling that has no such field.
+    delay = cast(Value, None)
+    speed = cast(Value, None)
 
     def check(self) -> None:
         if self.delay is not None and self.speed is not None:
@@ -167,7 +168,7 @@ class Synaptic(AbstractCoupling):
         return 1 + self.slope / 4 * (jnp.abs(self.reversal - self.threshold) + 1)
 
 
-class Lag(AbstractCoupling):  # type: ignore[misc]
+class Lag(AbstractCoupling):
     """On a chain or ring, pulls each neuron toward lagging τ = `delay` behind the one before it.
 
     Neuron i gets strength · W[i, i-1] (u_{i-1}(t - τ_{i-1}) - u_i) from the previous neuron, and
@@ -178,8 +179,6 @@ class Lag(AbstractCoupling):  # type: ignore[misc]
     strength: Value = number(1.0)
     delay: Value = number(None, bound="non-negative")
     next_strength: Value = number(None)
-
-    speed: ClassVar[None] = None  # type: ignore[misc]
 
     def check_network(self, network: Network) -> None:
         ends = (network.targets, network.sources, network.n)

@@ -36,7 +36,7 @@ def solve(batch: Batch, clock: Clock, observers: Sequence[AbstractObserver], sch
     if batch.lanes > 1 and (scheme.adaptive or scheme.method.implicit or scheme.method.spatial):
         # Step control and implicit stages look at the whole state, so each run must have its own.
         return batch.lane_by_lane(lambda one: solve(one, clock, observers, scheme))
-    dtype, results, statuses = jax.dtypes.canonicalize_dtype(scheme.precision), {}, []
+    dtype, results, statuses = jax.dtypes.canonicalize_dtype(scheme.precision), dict[int, Any](), []
     passes: dict[Any, dict[int, Any]] = {}
     for i, each in enumerate(observers):
         kind = (each.transverse, each.count) if isinstance(each, AbstractTangentObserver) else None

@@ -45,7 +45,9 @@ class Method:
     def for_adaptive_steps(self, rtol: Any, atol: Any, reversible: bool) -> diffrax.AbstractSolver:
         options: dict[str, Any] = {} if self.order == 1 else {"scan_kind": "bounded" if reversible else "lax"}
         if self.implicit:
-            options["root_finder"] = diffrax.VeryChord(rtol, atol)
+            # diffrax iterates on the stages' slopes, whose error reaches the state only times the step.
+            # Held to the state's tolerance, Newton's method fails on half of a stiff run's steps.
+            options["root_finder"] = diffrax.VeryChord(rtol**0.5, 100 * atol / rtol**0.5)
         return self.solver(**options)
 
 
@@ -67,7 +69,6 @@ METHODS = {
     "implicit-euler": Method(1, math.inf, diffrax.ImplicitEuler, adaptive=True, noise="forcing"),
     "kvaerno3": Method(3, math.inf, diffrax.Kvaerno3, adaptive=True),
     "kvaerno5": Method(5, math.inf, diffrax.Kvaerno5, adaptive=True),
-    "kencarp3": Method(3, 3.6, diffrax.KenCarp3, spatial=True),
     "kencarp4": Method(4, 4.2, diffrax.KenCarp4, spatial=True),
     "shark": Method(2, 2.0, diffrax.ShARK, noise="levy"),
     "sra1": Method(2, 2.0, diffrax.SRA1, noise="levy"),

@@ -10,7 +10,6 @@ import dataclasses
 import math
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import lax
@@ -46,8 +45,9 @@ class Exponents(NamedTuple):
 class AbstractTangentObserver(AbstractObserver):
     """Needs the first `count` exponents, which take a pass of their own."""
 
-    transverse: eqx.AbstractVar[bool]
-    count: eqx.AbstractVar[int]
+    # Not annotated, since they are no fields of a measure.
+    transverse = False
+    count = 1
 
     def begin(self, system: System) -> None:
         return None
@@ -144,7 +144,8 @@ class TangentDriver:
         # Nothing ever overwrites the ring's spare room, so a perturbation there would never fade.
         in_use = jnp.arange(self.driver.ring.slots)[:, None] < self.clock.ring
         buffers = jax.tree.map(lambda x: x * in_use, buffers)
-        return _Tangent(*self._each(self._across, (state, buffers)), recalled)
+        state, buffers = self._each(self._across, (state, buffers))
+        return _Tangent(state, buffers, recalled)
 
     def _block(self, index: Array, loop: _Loop) -> _Loop:
         carry, driver, start = loop.carry, self.driver, index * self.scheme.block

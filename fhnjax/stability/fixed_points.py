@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -58,7 +58,7 @@ def hopf_points(neuron: AbstractNeuron, parameter: str, bracket: Sequence[float]
     model, (low, high) = alone(neuron), checked_bracket(bracket, "bracket")
     model.replace({parameter: high})
 
-    def field(x: Point) -> Callable[[Point], Point]:
+    def field(x: Any) -> Callable[[Point], Point]:
         return lambda point: rates(system_of(model.replace({parameter: x[0]})), point)
 
     def conditions(x: Point) -> Point:
@@ -95,8 +95,8 @@ def _starts(system: System) -> Float[np.ndarray, "start variable"]:
 
 def _roots(function: Callable[[Point], Point], starts: np.ndarray) -> list[np.ndarray]:
     def root(start: Point) -> Point:
-        solver = optimistix.Newton(1e-12, 1e-12)
-        found = optimistix.root_find(lambda x, _: function(x), solver, start, max_steps=100, throw=False)
+        solver: Any = optimistix.Newton(1e-12, 1e-12)
+        found: Any = optimistix.root_find(lambda x, _: function(x), solver, start, max_steps=100, throw=False)
         return jnp.where(found.result == optimistix.RESULTS.successful, found.value, jnp.nan)
 
     distinct: list[np.ndarray] = []

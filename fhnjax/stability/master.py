@@ -107,7 +107,7 @@ class _Triangle:
         model = job.model.for_seed(job.seed)
         _require_uniform(model)
         self.seed, self.row_sum = job.seed, _row_sum(model)
-        parts = model.sections() | {"network": generators.from_matrix(np.ones((3, 3)))}
+        parts: Any = model.sections() | {"network": generators.from_matrix(np.ones((3, 3)))}
         for name, kind in {"initial": Initial, "history": History}.items():
             if parts[name] is not None:
                 given = parts[name].settings()

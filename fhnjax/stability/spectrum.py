@@ -24,8 +24,8 @@ from fhnjax.solve.time import TimeOptions
 
 
 class _Spectrum(AbstractTangentObserver):
-    transverse: bool = eqx.field(static=True)
-    count: int = eqx.field(static=True)
+    transverse: bool = eqx.field(static=True, default=False)
+    count: int = eqx.field(static=True, default=1)
 
     def finish(self, tally: Exponents, system: System, clock: Clock) -> Any:
         return jax.numpy.stack(tally)

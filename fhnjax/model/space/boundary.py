@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 import equinox as eqx
 import numpy as np
@@ -18,6 +18,8 @@ from fhnjax.model.space.box import AXES
 
 FACES = tuple(axis + side for axis in AXES for side in "-+")
 Span = tuple[float, float]
+# Rounding in the slowest modes grows as the inverse square of the thinnest cell.
+_THINNEST = 5e-4
 
 
 @dataclasses.dataclass(frozen=True)
@@ -77,7 +79,7 @@ class Piece:
         return f"face {self.face}" + f" ({', '.join(spans)})" * bool(spans)
 
 
-class Boundary(AbstractCoupling):  # type: ignore[misc]
+class Boundary(AbstractCoupling):
     """∂u_i/∂ν = strength · (u_j - u_i) where neuron i touches j, and no flux elsewhere.
 
     `pieces` say who touches whom, and so stand in for the network. The default is a pair that touches
@@ -87,13 +89,18 @@ class Boundary(AbstractCoupling):  # type: ignore[misc]
     strength: Value = number(1.0, per="model", bound="non-negative")
     pieces: Sequence[Piece] = eqx.field(static=True, default=(Piece("all", (1, 0)),))
 
-    delay: ClassVar[None] = None  # type: ignore[misc]
-    speed: ClassVar[None] = None  # type: ignore[misc]
-
     def check(self) -> None:
         if not isinstance(self.pieces, list | tuple) or not self.pieces:
             raise InputError(f"coupling.pieces is {brief(self.pieces)}. List at least one piece.")
         self._store("pieces", tuple(map(_piece, self.pieces)))
+        for axis in AXES:
+            ends = sorted({0.0, 1.0, *(end for piece in self.pieces for end in piece.span(axis))})
+            for low, high in itertools.pairwise(ends):
+                if high - low < _THINNEST:
+                    raise InputError(
+                        f"Pieces end at {axis} = {low!r} and at {high!r}, and a cell that thin spoils the "
+                        f"solution. Make the two equal, or at least {_THINNEST:g} apart."
+                    )
         for a, b in itertools.combinations(self.pieces, 2):
             if len(a.partners) != len(b.partners):
                 raise InputError(

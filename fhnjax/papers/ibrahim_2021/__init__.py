@@ -63,7 +63,7 @@ def _model(network: fhn.Network, next_strength: Any, noise: float, common: bool,
     return fhn.Model(
         fhn.Nagumo(r=10, b=1, c=0.003),
         network,
-        fhn.Lag(fhn.Uniform(0, 0.1), delay=fhn.Uniform(3, 35), next_strength=next_strength),  # type: ignore[call-arg]
+        fhn.Lag(fhn.Uniform(0, 0.1), delay=fhn.Uniform(3, 35), next_strength=next_strength),
         stimulus=[fhn.Cosine(0.1 / (math.tau * frequency), frequency), fhn.Sine(0.01, 0.2 / math.tau)],
         noise=fhn.Noise(noise, common=common) if noise else None,
         initial=fhn.Initial(u=fhn.Uniform(0, 0.5), v=fhn.Uniform(0, 0.5)),

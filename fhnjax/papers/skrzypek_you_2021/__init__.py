@@ -54,7 +54,7 @@ def square(strength: float = 1.0, size: float = 4.0, *, neuron: Neuron = "oscill
 
 
 def _boundary(strength: float, pieces: list[fhn.Piece]) -> fhn.Boundary:
-    return fhn.Boundary(strength=strength, pieces=pieces)  # type: ignore[call-arg]
+    return fhn.Boundary(strength=strength, pieces=pieces)
 
 
 def _neuron(name: str) -> fhn.Classic:
