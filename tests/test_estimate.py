@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fhnjax as fhn
-from tests.support import classic, method_of_steps, scipy_solution, shared
+from tests.support import ROOT, classic, method_of_steps, scipy_solution, shared
 
 SLOW = pytest.mark.slow
 ABC = ["neuron.a", "neuron.b", "neuron.c"]
@@ -140,17 +140,14 @@ def test_a_long_chaotic_recording_gets_no_error_bars():
 
 
 @SLOW
-def test_a_real_trace_is_called_a_partial_fit():
-    model, paths = (
-        fhn.Model(fhn.Classic(current=0.4)),
-        ["neuron.eps", "neuron.a", "initial.u", "initial.v", *READOUT],
-    )
-    data = shared("data/efel/zero_ISI_log_slope_skip95824004.abf.csv")
+def test_a_real_spike_is_called_a_partial_fit():
+    experiment = fhn.load_experiment(ROOT / "sweeps" / "estimate.toml")
     with pytest.warns(fhn.FhnjaxWarning) as caught:
-        found = estimate(model, data, paths, columns={"time": 0, "u": 1}, window=(110, 260), origin=110)
+        found = estimate(experiment, shared("data/efel/zero_ISI_log_slope_skip95824004.abf.csv"))
+    print(found)
     assert not found.converged
     assert any("correlation" in str(each.message) for each in caught)
-    assert 0.3 < found.explained < 0.99
+    assert 0.9 < found.explained < 0.995
 
 
 SAMPLES = {"time": [0, 1, 2, 3, 4, 5, 6], "u": [0, 1, 0, -1, 0, 1, 0]}

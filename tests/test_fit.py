@@ -5,7 +5,7 @@ import pytest
 
 import fhnjax as fhn
 from fhnjax import networks
-from tests.support import sweep
+from tests.support import ROOT, sweep
 from tests.test_stability import LINEAR
 
 SLOW = pytest.mark.slow
@@ -42,14 +42,14 @@ def test_a_strength_is_fitted_from_far_off(guess):
 
 @SLOW
 def test_fitted_weights_beat_uniform_weights_of_the_same_total():
-    found = fit(UNEQUAL, "network.weights", target=0, total=10, symmetric=True, steps=60)
+    """With one odd neuron, the edges among the equal ones are wasted, so the best network is a star."""
+    model = fhn.load_experiment(ROOT / "sweeps" / "fit.toml").model
+    found = fit(model, "network.weights", target=0, total=30, symmetric=True, starts=2)
     weights = found.model.network.matrix().toarray()
-    assert weights.sum() == pytest.approx(10, rel=1e-12)
-    np.testing.assert_allclose(weights, weights.T, atol=1e-12)
-    assert weights.min() >= 0
+    np.testing.assert_allclose(weights, 3 * networks.star(6).matrix().toarray(), atol=1e-3)
     assert not found.converged and repr(found).startswith("Target not reached")
     assert error_of(found.model) == pytest.approx(found.achieved, rel=1e-9)
-    assert found.achieved < 0.95 * error_of(UNEQUAL)
+    assert found.achieved < error_of(model) / 2
 
 
 @SLOW

@@ -20,7 +20,7 @@ PerStart = Float[np.ndarray, " start"]
 
 # The longest step, as a share of the typical size of the numbers at one path.
 _PACE = 0.15
-# Steps for which the user's own start may go on once another has reached the target.
+# Steps to wait for the user's own start once another has reached the target, or for any change at all.
 _PATIENCE = 10
 
 
@@ -88,7 +88,9 @@ def descend(
         # A penalty pulls toward 0, and is not to push through it.
         moved[(moved * x < 0) & (goal.penalty > 0)] = 0
         previous, x = np.where(failed, previous, x), np.array([constraints.nearest(each) for each in moved])
-        if step > exploring + _PATIENCE and np.all(abs(x - previous) <= 1e-6 * size):
+        if step > exploring + _PATIENCE and np.all(
+            np.ptp(history[-_PATIENCE:], axis=0) <= 1e-7 * abs(values)
+        ):
             break
 
     gaps = np.nan_to_num(abs(best_value - goal.target), nan=np.inf)

@@ -9,8 +9,10 @@ from jaxtyping import Float
 from fhnjax.batch.unknowns import Vector
 from fhnjax.inverse.shooting import Shooter
 
-# The pull at each stage, in units of the neuron's fastest rate.
-PULLS = (1.0, 0.25, 0.06, 0.015)
+# A weaker pull is taken if it leaves the sum of squares at most this many times what it was.
+_LEAP = 2.5
+_LEASH = 0.07
+_MOST_STAGES, _WEAKEST = 12, 3e-4
 _COARSE, _FINE = 0.8, 0.25
 # A relative change in the parameters is magnified this much only by chaos.
 _CHAOTIC, _GROWTH = 1e5, 300
@@ -30,7 +32,10 @@ class Stage(NamedTuple):
 
 
 class Path(NamedTuple):
-    """`horizon` is the time at which chaos takes over, if it stopped the pull from reaching 0."""
+    """`horizon` is the time at which chaos takes over, if it stopped the pull from reaching 0.
+
+    The first two stages have the same pull from every start. A start that failed has none.
+    """
 
     stages: list[Stage]
     horizon: float | None
@@ -45,12 +50,16 @@ class Homotopy:
         if (found := self.shooter(x, pull, dt)) is None:
             return None
         values, slopes = map(self.shooter.recording.flat, found)
-        is_sound = np.all(abs(values) < 1e100) and np.isfinite(slopes).all()
+        is_sound = np.all(abs(values) < 1e100)
+        # Under chaos the slopes overflow while the state stays bounded.
+        slopes = np.clip(np.nan_to_num(slopes, nan=1e100), -1e100, 1e100)
         return Stage(x, pull, dt, values - self.shooter.observed, slopes, False) if is_sound else None
 
     def _solved(self, first: Stage, resolution: float, tolerance: float, most: int) -> Stage:
         seen = {first.x[self.free].tobytes(): first}
-        dt = first.dt
+        dt, home = first.dt, first.x[self.free]
+        # Under a pull, a model that does not fit is best off with extreme values. A leash keeps it near.
+        leash = np.diag(_LEASH * (first.pull > 0) * np.sqrt(first.squares) / self.size)
 
         def residuals(moved: Vector) -> np.ndarray:
             nonlocal dt
@@ -60,16 +69,16 @@ class Homotopy:
                 # The step stays as it is while it will do, which keeps the misfit smooth.
                 needed = self.shooter.step_for(x, first.pull, resolution)
                 if (stage := self._at(x, first.pull, dt if dt < 1.7 * needed else needed)) is None:
-                    return np.full_like(first.residuals, np.inf)
+                    return np.full(len(first.residuals) + len(moved), np.inf)
                 if stage.squares < min(each.squares for each in seen.values()):
                     dt = stage.dt
                 seen[moved.tobytes()] = stage
-            return seen[moved.tobytes()].residuals
+            return np.append(seen[moved.tobytes()].residuals, leash @ (moved - home))
 
         found = scipy.optimize.least_squares(
             residuals,
-            first.x[self.free],
-            lambda moved: seen[moved.tobytes()].jacobian,
+            home,
+            lambda moved: np.vstack([seen[moved.tobytes()].jacobian, leash]),
             self.bounds,
             x_scale=self.size,
             ftol=tolerance,
@@ -79,18 +88,34 @@ class Homotopy:
         )
         return seen[found.x.tobytes()]._replace(converged=bool(found.success))
 
+    def _begun(self, x: Vector, pull: float) -> Stage | None:
+        return self._at(x, pull, self.shooter.step_for(x, pull, _COARSE if pull else _FINE))
+
+    def _is_near(self, stage: Stage | None, last: Stage) -> bool:
+        return stage is not None and stage.squares <= _LEAP * last.squares and self._horizon(stage) is None
+
     def follow(self, x: Vector) -> Path:
-        stages: list[Stage] = []
-        for share in (*PULLS, 0.0):
-            pull, resolution = share * self.shooter.first.run.neuron_rate, _COARSE if share else _FINE
-            first = self._at(x, pull, self.shooter.step_for(x, pull, resolution))
-            if first is None:
-                return Path(stages, self.shooter.recording.times[-1] if len(stages) > 1 else None)
-            if stages and (horizon := self._horizon(first)) is not None:
-                return Path(stages, horizon)
-            stages.append(self._solved(first, resolution, *((1e-3, 25) if share else (1e-9, 80))))
-            x = stages[-1].x
-        return Path(stages, None)
+        """The pull falls as fast as it can without the model losing the recording."""
+        strongest, stages = self.shooter.strongest_pull, list[Stage]()
+        first = self._begun(x, strongest)
+        while first is not None and not (stages and self._horizon(first)):
+            stages.append(last := self._solved(first, _COARSE, 1e-3, 25))
+            if len(stages) == 1:
+                first = self._begun(last.x, strongest / 4)
+                continue
+            is_spent = len(stages) == _MOST_STAGES or last.pull < _WEAKEST * strongest
+            if is_spent or self._is_near(self._begun(last.x, 0.0), last):
+                break
+            for share in (0.25, 0.5, 0.7):
+                if self._is_near(first := self._begun(last.x, share * last.pull), last):
+                    break
+        if len(stages) < 2:
+            return Path([], None)
+        if (first := self._begun(stages[-1].x, 0.0)) is None:
+            return Path([], None)
+        if (horizon := self._horizon(first)) is not None:
+            return Path(stages, horizon)
+        return Path([*stages, self._solved(first, _FINE, 1e-8, 100)], None)
 
     def refined(self, stage: Stage) -> tuple[Stage, bool]:
         """Solved again at halved steps until the step stops mattering, and whether it did."""

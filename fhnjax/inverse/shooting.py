@@ -67,7 +67,7 @@ class _Pulled(System):
         wanted = values[:, cell] + (place - cell) * (values[:, cell + 1] - values[:, cell])
         rates = super().rates(t, state, recalled)
         return rates | {
-            "u": rates["u"] + self.pull * known[:, cell] * ((wanted - offset) / scale - state["u"])
+            "u": rates["u"] + self.pull / unit * known[:, cell] * ((wanted - offset) / scale - state["u"])
         }
 
 
@@ -108,6 +108,8 @@ class Shooter:
         self.observed = recording.flat(recording.values)
         with jax.enable_x64(True):
             self.first = self._demand(guess)
+        # Per unit of the recording's time: otherwise a larger time unit would pass for a better fit.
+        self.strongest_pull = guess[-1] * self.first.run.neuron_rate
         steps = 8 * guess[-1] * recording.times[-1] * self.first.run.coupled_rate
         # Generous room keeps the compiled code the same from one stage and start to the next.
         self.samples = 4 ** max(7, math.ceil(math.log(4 * steps, 4)))
@@ -121,7 +123,7 @@ class Shooter:
 
     def step_for(self, x: Vector, pull: float, resolution: float) -> float:
         with jax.enable_x64(True):
-            run = self._demand(x).run
+            run, pull = self._demand(x).run, pull / x[-1]
         chosen = min(
             resolution / (run.coupled_rate + pull),
             1 / (run.start_rate + run.coupled_rate - run.neuron_rate + pull),
@@ -137,7 +139,7 @@ class Shooter:
         while samples <= steps:
             samples *= 4
         if (
-            samples > 16 * self.samples
+            samples > 4 * self.samples
             or samples * model.points * len(model.variables) * self.free.sum() > _MOST_VALUES
         ):
             return None

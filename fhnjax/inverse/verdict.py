@@ -81,24 +81,18 @@ def judged(
     notes: list[str],
     ends: Any,
 ) -> Estimate:
-    usable = [
-        path for path in paths if path.horizon is not None or (path.stages and not path.stages[-1].pull)
-    ]
+    usable = [path for path in paths if path.stages]
     if not usable:
         raise InputError(
             "The model cannot be solved over the recording from any start: it diverges, or needs too many "
             "steps. Check the first guess and the time unit, or give a shorter estimate.window."
         )
     # A wrong fit that is tame must not win over a right one that is chaotic, so compare them under a pull.
-    deepest = min(len(path.stages) for path in usable) - 1
-    leader, free = min(usable, key=lambda path: path.stages[deepest].squares), homotopy.free
+    leader, free = min(usable, key=lambda path: path.stages[1].squares), homotopy.free
     stderr = np.full(len(free), np.inf)
     if leader.horizon is not None:
         status, best = "chaotic", leader.stages[-1]
-        last = [
-            path.stages[len(leader.stages) - 1] for path in usable if len(path.stages) >= len(leader.stages)
-        ]
-        agreeing = _agreeing(last, best)
+        agreeing = _agreeing([path.stages[1] for path in usable], leader.stages[1])
         notes.append(
             f"Chaos takes over by the time {recording.origin + leader.horizon:.4g}. These values and their "
             "misfit are those of a model that is pulled toward the data, and have no error bars. Use a "
