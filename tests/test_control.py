@@ -25,7 +25,7 @@ def coupled(u):
 @pytest.mark.parametrize(
     ("law", "signal", "time"),
     [
-        (control.Linear(0.7, 2.03), lambda u: 0.7 * (u.mean() - u), {}),
+        pytest.param(control.Linear(0.7, 2.03), lambda u: 0.7 * (u.mean() - u), {}, marks=pytest.mark.slow),
         (
             control.Pinning(2, 2.03, "level", level=0.3, neurons=[1]),
             lambda u: [0, 2, 0] * (0.3 - u),
@@ -44,6 +44,7 @@ def test_feedback_switches_on_between_two_steps(law, signal, time):
     np.testing.assert_allclose(run.control, signals, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_an_adaptive_gain_toward_a_reference_neuron():
     def rates(t, y):
         u, v, ru, rv, k = y.reshape(5, 3)
@@ -57,6 +58,7 @@ def test_an_adaptive_gain_toward_a_reference_neuron():
     np.testing.assert_allclose(run.control_gain, expected[:, 12:], atol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_users_law_reads_delayed_u_and_v_and_its_delay_is_swept():
     def law(t, state, lag):
         return jnp.roll(state("u", lag), 1) - state("u") + jnp.sin(t) * state("v", 2 * lag)
@@ -90,7 +92,10 @@ def lag_model(network, law, **coupling):
     )
 
 
-@pytest.mark.parametrize(("name", "theorem"), [("unidirectional_thm1_sum", 1), ("bidirectional_thm2", 2)])
+@pytest.mark.parametrize(
+    ("name", "theorem"),
+    [("unidirectional_thm1_sum", 1), pytest.param("bidirectional_thm2", 2, marks=pytest.mark.slow)],
+)
 def test_the_delayed_rings_of_ibrahim_2021(name, theorem):
     case = reference_case("ibrahim-2021", name)
     given = case["params"]
@@ -108,7 +113,9 @@ def test_the_delayed_rings_of_ibrahim_2021(name, theorem):
     ("name", "law"),
     [
         ("thm1_on_response", control.Ibrahim2022(1, start=10)),
-        ("thm2_delayed_eq27_sign", control.Ibrahim2022(2, "error", start=10)),
+        pytest.param(
+            "thm2_delayed_eq27_sign", control.Ibrahim2022(2, "error", start=10), marks=pytest.mark.slow
+        ),
     ],
 )
 def test_the_drive_and_response_of_ibrahim_2022(name, law):
@@ -132,8 +139,8 @@ def test_the_drive_and_response_of_ibrahim_2022(name, law):
 @pytest.mark.parametrize(
     ("network", "law", "end"),
     [
-        (networks.chain(5), control.LagChain(4, 20.003), 400),
-        (networks.ring(5), control.LagRing(4, 20.003), 200),
+        pytest.param(networks.chain(5), control.LagChain(4, 20.003), 400, marks=pytest.mark.slow),
+        pytest.param(networks.ring(5), control.LagRing(4, 20.003), 200, marks=pytest.mark.slow),
         pytest.param(networks.chain(50), control.LagChain(4, 20.003), 1600, marks=pytest.mark.slow),
         pytest.param(networks.ring(1000), control.LagRing(4, 20.003), 200, marks=pytest.mark.slow),
     ],
@@ -147,6 +154,7 @@ def test_the_working_laws_reach_lag_synchrony_off_the_grid(network, law, end):
     assert grid.amplitude.min() > 0.3
 
 
+@pytest.mark.slow
 def test_the_chain_law_is_the_one_documented():
     lag, gain, start = 1.5, 4, 1.0
 
@@ -170,7 +178,7 @@ def test_the_chain_law_is_the_one_documented():
     np.testing.assert_allclose(run.u, [solved(t)[:3] for t in TIMES], atol=1e-6)
 
 
-@pytest.mark.parametrize("solver", ["heun", "shark"])
+@pytest.mark.parametrize("solver", ["heun", pytest.param("shark", marks=pytest.mark.slow)])
 def test_a_response_shares_the_noise_or_has_its_own(solver):
     def runs(**response):
         model = chain(None, noise=fhn.Noise(1e-2), response=fhn.Response(**response) if response else None)
@@ -182,6 +190,7 @@ def test_a_response_shares_the_noise_or_has_its_own(solver):
     assert abs(own.response_u - own.u).max("time").min() > 0.01
 
 
+@pytest.mark.slow
 def test_the_response_measures_follow_their_formulas():
     model = chain(control.Linear(0.2), response=fhn.Response(u=-U, delay=1.5)).replace({"coupling.delay": 1})
     time = {"end": 8, "dt": 0.05, "save_every": 0.5}

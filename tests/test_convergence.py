@@ -24,20 +24,20 @@ OFF_GRID = tuple(np.random.default_rng(0).uniform(0.8, 1.6, 24))
     [
         ("euler", 1, 0.02),
         ("heun", 2, 0.05),
-        ("midpoint", 2, 0.05),
-        ("bosh3", 3, 0.05),
+        pytest.param("midpoint", 2, 0.05, marks=pytest.mark.slow),
+        pytest.param("bosh3", 3, 0.05, marks=pytest.mark.slow),
         ("rk4", 4, 0.05),
-        ("implicit-euler", 1, 0.02),
-        ("kvaerno3", 3, 0.025),
+        pytest.param("implicit-euler", 1, 0.02, marks=pytest.mark.slow),
+        pytest.param("kvaerno3", 3, 0.025, marks=pytest.mark.slow),
         ("kvaerno5", 5, 0.1),
-        ("shark", 2, 0.05),
+        pytest.param("shark", 2, 0.05, marks=pytest.mark.slow),
     ],
 )
 def test_ode_order(solver, order, largest_step):
     assert forced_pair_order(solver, largest_step) == pytest.approx(order, abs=0.25)
 
 
-@pytest.mark.parametrize("solver", ["dopri5", "tsit5"])
+@pytest.mark.parametrize("solver", [pytest.param("dopri5", marks=pytest.mark.slow), "tsit5"])
 def test_fifth_order(solver):
     # Their fifth-order error is tuned to be so small that, on a neuron, the next term hides it until
     # both are below SciPy's own error. A harmonic oscillator has a closed form, and shows it.
@@ -79,13 +79,13 @@ def delay_order(model, solver, delays, exact, largest_step):
 @pytest.mark.parametrize(
     ("solver", "delays", "order", "largest_step"),
     [
-        ("euler", OFF_GRID, 1, 0.025),
+        pytest.param("euler", OFF_GRID, 1, 0.025, marks=pytest.mark.slow),
         ("heun", OFF_GRID, 2, 0.05),
-        ("rk4", (1.0, 1.4), 4, 0.05),
-        ("tsit5", (1.0, 1.4), 4, 0.1),
+        pytest.param("rk4", (1.0, 1.4), 4, 0.05, marks=pytest.mark.slow),
+        pytest.param("tsit5", (1.0, 1.4), 4, 0.1, marks=pytest.mark.slow),
         # The third-order term is so small that RK4's own error hides it at larger steps.
         ("rk4", OFF_GRID, 3, 0.025),
-        ("tsit5", OFF_GRID, 3, 0.05),
+        pytest.param("tsit5", OFF_GRID, 3, 0.05, marks=pytest.mark.slow),
     ],
     ids=lambda value: {24: "off-grid", 2: "on-grid"}[len(value)] if isinstance(value, tuple) else None,
 )
@@ -107,7 +107,9 @@ def compensation(t, delay):
     return -0.6 * (wave(t - delay)[::-1] - wave(t))
 
 
-@pytest.mark.parametrize("delay", [1.2345, 0.0031], ids=["off-grid", "shorter than the step"])
+@pytest.mark.parametrize(
+    "delay", [1.2345, pytest.param(0.0031, marks=pytest.mark.slow)], ids=["off-grid", "shorter than the step"]
+)
 def test_delay_order_is_four_from_a_smooth_past(delay):
     model = fhn.Model(
         rotating,
@@ -128,7 +130,12 @@ def resting_past(t):
 
 
 @pytest.mark.parametrize(
-    ("solver", "delays", "order"), [("heun", OFF_GRID, 2), ("rk4", OFF_GRID, 2), ("rk4", (1.0, 1.4), 4)]
+    ("solver", "delays", "order"),
+    [
+        ("heun", OFF_GRID, 2),
+        pytest.param("rk4", OFF_GRID, 2, marks=pytest.mark.slow),
+        pytest.param("rk4", (1.0, 1.4), 4, marks=pytest.mark.slow),
+    ],
 )
 def test_delay_order_when_the_past_jumps_to_the_initial_state(solver, delays, order):
     exact = [delayed_pair(delay, resting_past) for delay in delays]
@@ -139,13 +146,13 @@ def test_delay_order_when_the_past_jumps_to_the_initial_state(solver, delays, or
 @pytest.mark.parametrize(
     ("solver", "changes", "order"),
     [
-        ("euler", {}, 1),
+        pytest.param("euler", {}, 1, marks=pytest.mark.slow),
         ("heun", {}, 1),
         ("shark", {}, 1.5),
-        ("sra1", {}, 1.5),
-        ("heun", {"coupling.delay": 0.777}, 1),
-        ("shark", {"coupling.delay": 0.777}, 1),
-        ("heun", {"noise.correlation_time": 0.001}, 1),
+        pytest.param("sra1", {}, 1.5, marks=pytest.mark.slow),
+        pytest.param("heun", {"coupling.delay": 0.777}, 1, marks=pytest.mark.slow),
+        pytest.param("shark", {"coupling.delay": 0.777}, 1, marks=pytest.mark.slow),
+        pytest.param("heun", {"noise.correlation_time": 0.001}, 1, marks=pytest.mark.slow),
     ],
 )
 def test_strong_order_on_one_noise_path(solver, changes, order):

@@ -136,9 +136,9 @@ def test_instant_coupling(coupling):
     ("coupling", "has_self_delay"),
     [
         (additive, False),
-        (rotational, True),
+        pytest.param(rotational, True, marks=pytest.mark.slow),
         (synaptic, False),
-        (custom, True),
+        pytest.param(custom, True, marks=pytest.mark.slow),
         pytest.param(diffusive, True, marks=pytest.mark.slow),
         pytest.param(rotational, False, marks=pytest.mark.slow),
         pytest.param(custom, False, marks=pytest.mark.slow),

@@ -140,6 +140,7 @@ measures = ["amplitude", { kind = "order_parameter", centre_u = 0.5, name = "shi
 """
 
 
+@SLOW
 def test_a_result_holds_every_setting_and_needs_no_other_file(load, tmp_path):
     write_inputs(tmp_path)
     first = sweep(load(EVERYTHING), out=tmp_path / "result.zarr")

@@ -27,7 +27,7 @@ def error_of(model):
     return sweep(model, measures="sync_error", **TIME).sync_error.item()
 
 
-@pytest.mark.parametrize("guess", [0, 0.01, 2])
+@pytest.mark.parametrize("guess", [pytest.param(0, marks=SLOW), 0.01, pytest.param(2, marks=SLOW)])
 def test_a_strength_is_fitted_from_far_off(guess):
     found = fit(
         UNEQUAL.replace({"coupling.strength": guess}),

@@ -62,7 +62,7 @@ KINKED = {
     "history that jumps on a step": (PAIR, {"coupling.delay": 1.0, "history.u": 0.3}, {}),
     "pulse on a step": (PULSED, {"stimulus.start": 2.1, "stimulus.duration": 1.5}, {}),
 }
-QUICK = [("delay and noise", "reverse")]
+QUICK = [("ordinary", "reverse")]
 
 
 @pytest.fixture(autouse=True)

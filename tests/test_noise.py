@@ -46,7 +46,9 @@ def test_variance_under_white_noise(solver, on, gain, dt):
     assert_variances(fhn.Noise(0.3, on=on), covariance, solver, dt)
 
 
-@pytest.mark.parametrize("tau", [1e-4, 0.04, 3.0])
+@pytest.mark.parametrize(
+    "tau", [pytest.param(1e-4, marks=pytest.mark.slow), 0.04, pytest.param(3.0, marks=pytest.mark.slow)]
+)
 def test_variance_under_coloured_noise(tau):
     drift = np.block([[DRIFT, np.array([[2.0], [0.0]])], [np.array([[0, 0, -1 / tau]])]])
     covariance = scipy.linalg.solve_continuous_lyapunov(drift, -np.diag([0, 0, 2 * 0.3 / tau**2]))
@@ -77,6 +79,7 @@ def test_no_correlation_time_is_white_noise():
     np.testing.assert_allclose(path(fhn.Noise(0.5, correlation_time=0)), path(fhn.Noise(0.5)), atol=1e-8)
 
 
+@pytest.mark.slow
 def test_refining_keeps_the_path_and_gives_white_increments():
     coarse, fine = path(fhn.Noise(0.5), n=400), path(fhn.Noise(0.5), n=400, refine=3, save_every=None)
     np.testing.assert_allclose(fine[:: (len(fine) - 1) // 32], coarse, atol=1e-13)
@@ -94,7 +97,10 @@ def test_normals_are_normal_and_independent():
     np.testing.assert_allclose(np.cov(normals), np.eye(4), atol=0.012)
 
 
-@pytest.mark.parametrize(("name", "solver"), [("heun", diffrax.Heun()), ("euler", diffrax.Euler())])
+@pytest.mark.parametrize(
+    ("name", "solver"),
+    [("heun", diffrax.Heun()), pytest.param("euler", diffrax.Euler(), marks=pytest.mark.slow)],
+)
 def test_steps_equal_diffeqsolve_on_the_same_path(name, solver):
     model = fhn.Model(fhn.Classic(current=0.5), noise=fhn.Noise(0.02), initial=fhn.Initial(u=0.3, v=0.1))
     ours = fhn.run(model, end=10, dt=0.125, save_every=10, solver=name, seed=3)

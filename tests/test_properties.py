@@ -52,17 +52,17 @@ def couplings(kind, weights, delays):
     ("seed", "kind", "shortest", "with_self_delay"),
     [
         (0, "diffusive", 0.0, True),
-        (1, "diffusive", DT, False),
-        (2, "diffusive", 4 * DT, True),
+        pytest.param(1, "diffusive", DT, False, marks=pytest.mark.slow),
+        pytest.param(2, "diffusive", 4 * DT, True, marks=pytest.mark.slow),
         (3, "diffusive", 16 * DT, False),
-        (4, "diffusive", None, False),
-        (5, "additive", 0.3, False),
+        pytest.param(4, "diffusive", None, False, marks=pytest.mark.slow),
+        pytest.param(5, "additive", 0.3, False, marks=pytest.mark.slow),
         (6, "rotational", 0.9, True),
-        (7, "rotational", None, False),
-        (8, "synaptic", 0.01, False),
+        pytest.param(7, "rotational", None, False, marks=pytest.mark.slow),
+        pytest.param(8, "synaptic", 0.01, False, marks=pytest.mark.slow),
         (9, "synaptic", None, False),
-        (10, "custom", 0.3, True),
-        (11, "custom", None, False),
+        pytest.param(10, "custom", 0.3, True, marks=pytest.mark.slow),
+        pytest.param(11, "custom", None, False, marks=pytest.mark.slow),
     ],
 )
 def test_the_fast_loop_equals_a_plain_one(seed, kind, shortest, with_self_delay):
@@ -104,6 +104,7 @@ def test_weights_and_delays_have_targets_as_rows():
     np.testing.assert_allclose(run.u, np.stack([t, 1.5 * np.maximum(t - 2, 0) ** 2], 1), atol=1e-12)
 
 
+@pytest.mark.slow
 def test_speed_divides_lengths_and_zero_lengths_are_instant():
     rng = np.random.default_rng(0)
     weights, lengths = random_weights(rng, 9), rng.uniform(5, 20, (9, 9)) * (rng.random((9, 9)) < 0.7)
@@ -132,7 +133,7 @@ def test_relabelling_neurons_permutes_the_result():
 RING = fhn.Model(fhn.Classic(current=0.5), fhn.networks.ring(5), fhn.Diffusive(0.3))
 
 
-@pytest.mark.parametrize("solver", ["heun", "rk4"])
+@pytest.mark.parametrize("solver", ["heun", pytest.param("rk4", marks=pytest.mark.slow)])
 def test_results_are_continuous_in_the_delay(solver):
     """At 0, where the history starts to matter, and at the step, where the way of reading it changes."""
     delays = [0, 1e-9, 1e-6, 1e-3, DT - 1e-9, DT, DT + 1e-9]
@@ -155,27 +156,32 @@ def sync_error(run, discard):
 @pytest.mark.parametrize(
     ("model", "axes", "time"),
     [
-        (NOISY, AXES, {"dt": DT}),
-        (NOISY, {"coupling.strength": [0.05, 1.2, 9]}, {}),
-        (RING, {"coupling.strength": [0.05, 0.3], "neuron.eps": [0.05, 0.1]}, {}),
+        pytest.param(NOISY, AXES, {"dt": DT}, marks=pytest.mark.slow),
+        pytest.param(NOISY, {"coupling.strength": [0.05, 1.2, 9]}, {}, marks=pytest.mark.slow),
+        pytest.param(
+            RING, {"coupling.strength": [0.05, 0.3], "neuron.eps": [0.05, 0.1]}, {}, marks=pytest.mark.slow
+        ),
         (NOISY.replace({"coupling.delay": fhn.Uniform(1, 2)}), {"coupling.delay.high": [2, 3]}, {"dt": DT}),
         (NOISY, {"network.weights.0.1": [0, 2], "network.weights.0.2": [0, 1]}, {"dt": DT}),
-        (
+        pytest.param(
             NOISY.replace({"neuron.b": [0.8] * 5}),
             {"neuron.b.1": [0.5, 0.9], "neuron.b.3": [0.6, 0.7]},
             {"dt": DT},
+            marks=pytest.mark.slow,
         ),
-        (
+        pytest.param(
             fhn.Model(fhn.Classic(current=0.5), fhn.networks.random(6, probability=0.5, normalize="rows")),
             {"network.probability": [0.4, 0.6], "coupling.strength": [0.1, 0.2]},
             {"dt": DT, "solver": "heun"},
+            marks=pytest.mark.slow,
         ),
-        (
+        pytest.param(
             fhn.Model(
                 **RING.sections() | {"stimulus": fhn.Pulse(3, 1, 0.02), "coupling": fhn.Diffusive(delay=1)}
             ),
             {"stimulus.start": [1.01, 2.04, 3.0]},
             {"dt": DT, "solver": "heun"},
+            marks=pytest.mark.slow,
         ),
     ],
     ids=["delays", "chosen step", "adaptive", "random delays", "weights", "entries", "random graph", "pulse"],
@@ -207,6 +213,7 @@ def test_tile_size_and_threads_change_only_rounding():
         xarray.testing.assert_allclose(found, expected, rtol=1e-11, atol=1e-13)
 
 
+@pytest.mark.slow
 def test_several_devices_give_the_result_of_one():
     script = (
         "import jax; from tests.test_properties import *; assert len(jax.devices()) == 3\n"
@@ -230,7 +237,11 @@ def test_changing_values_does_not_compile():
     assert (first.count > 0, second.count) == (True, 0)
 
 
-@pytest.mark.parametrize("time", [{"dt": DT, "solver": "heun"}, {}], ids=["fixed", "adaptive"])
+@pytest.mark.parametrize(
+    "time",
+    [{"dt": DT, "solver": "heun"}, pytest.param({}, marks=pytest.mark.slow)],
+    ids=["fixed", "adaptive"],
+)
 def test_a_diverging_point_spoils_no_other(time):
     model = fhn.Model(fhn.Cubic(), fhn.networks.ring(5), fhn.Diffusive(0.1))
     options = {"end": 10, "measures": ["sync_error", "rate", "amplitude"], "tile_size": 3} | time

@@ -24,7 +24,7 @@ def hierarchy_model(case):
     )
 
 
-@pytest.mark.parametrize("name", ["bidirectional", "unidirectional"])
+@pytest.mark.parametrize("name", ["bidirectional", pytest.param("unidirectional", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("time", [{}, {"dt": 1e-3, "solver": "tsit5"}], ids=["chosen", "fixed"])
 def test_phan_nguyen_trajectories(name, time):
     case = reference_case("phan-nguyen-2022", name)
@@ -47,6 +47,7 @@ def upward_crossings(times, u):
     return times[i] - u[i] * (times[i + 1] - times[i]) / (u[i + 1] - u[i])
 
 
+@pytest.mark.slow
 def test_period_of_the_uncoupled_neuron():
     neuron = fhn.Cubic(eps=0.1, c3=-1, c1=3, beta=0.001)
     run = fhn.run(fhn.Model(neuron), end=60, save_every=0.001)

@@ -47,6 +47,7 @@ def test_a_model_passes_through_jit_and_gives_its_whole_trajectory():
     assert solution.status == fhn.Status.FINE
 
 
+@SLOW
 def test_the_gradient_of_a_whole_model_is_that_of_the_true_solution():
     def true_error(strength):
         u = scipy_pair(strength, np.arange(21) / 2)[:, :2]
@@ -58,6 +59,7 @@ def test_the_gradient_of_a_whole_model_is_that_of_the_true_solution():
     assert gradient.coupling.strength == pytest.approx(expected, rel=1e-5)
 
 
+@SLOW
 def test_vmap_over_a_delay_and_seeds_equals_the_sweep():
     simulate = simulator("delayed")
 

@@ -40,20 +40,25 @@ def reference_error(name, dt, **mesh):
     return max(abs(probed.u.values - case["u"]).max(), abs(probed.v.values - case["w"]).max())
 
 
-@pytest.mark.parametrize(("name", "cells"), [("pair_1d", 4), ("square_2d_m4", 6)])
+@pytest.mark.parametrize(
+    ("name", "cells"), [("pair_1d", 4), pytest.param("square_2d_m4", 6, marks=pytest.mark.slow)]
+)
 def test_the_continuum_values_are_reached(name, cells):
     assert reference_error(name, 0.005, cells=cells, degree=8) < 1e-6
 
 
+@pytest.mark.slow
 def test_the_default_mesh_and_step_are_accurate():
     assert reference_error("pair_1d", None) < 1e-3
 
 
+@pytest.mark.slow
 def test_linear_elements_are_of_second_order():
     errors = [reference_error("pair_1d", 0.02, cells=cells, degree=1) for cells in (64, 128)]
     assert fitted_order([2, 1], errors) == pytest.approx(2, abs=0.25)
 
 
+@pytest.mark.slow
 def test_the_difference_mode_decays_at_the_robin_eigenvalue_in_three_dimensions():
     scalars = reference("skrzypek-you-2021")["scalars"]
     sizes = [1, 2, 1]
@@ -81,7 +86,7 @@ def patchwork(neuron, strength, **more):
     )
 
 
-@pytest.mark.parametrize("strength", [0.7, 1e6])
+@pytest.mark.parametrize("strength", [pytest.param(0.7, marks=pytest.mark.slow), 1e6])
 def test_without_reactions_the_sum_of_the_integrals_is_conserved(strength):
     run = fhn.run(patchwork(INERT, strength), end=100, dt=0.5, save_every=5)
     amounts = (run.u * run.volume).sum(["x", "y"])
@@ -90,6 +95,7 @@ def test_without_reactions_the_sum_of_the_integrals_is_conserved(strength):
     assert np.ptp(run.u[-1].values) < 1e-4
 
 
+@pytest.mark.slow
 def test_part_of_a_face_passes_the_flux_of_its_length():
     """With fast diffusion each neuron is uniform, and the pieces act as a network with their lengths."""
     model = patchwork(INERT, 1e-6).replace({"space.diffusion": 1e6, "initial.u": [1, 0, -2]})
@@ -98,6 +104,7 @@ def test_part_of_a_face_passes_the_flux_of_its_length():
     np.testing.assert_allclose(fhn.run(model, end=1, dt=0.02).u[-1, :, 3, 3], expected, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_conjugate_gradients_agree_with_the_dense_inverse(monkeypatch):
     def solved(strength):
         with jax.enable_x64(True):
@@ -109,6 +116,7 @@ def test_conjugate_gradients_agree_with_the_dense_inverse(monkeypatch):
     np.testing.assert_allclose(solved(1e3), dense, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_uniform_fields_follow_the_ordinary_network_through_a_short_pulse():
     parts = {"stimulus": fhn.Pulse([5, 0], start=1.01, duration=0.02), "initial": fhn.Initial(u=[1, -1])}
     plain = fhn.Model(fhn.Classic(), fhn.networks.pair(), fhn.Diffusive(0.2), **parts)
@@ -188,6 +196,7 @@ def test_what_does_not_fit_is_refused(build, message):
         fhn.run(build(), end=1)
 
 
+@pytest.mark.slow
 def test_too_coarse_a_mesh_is_warned_of():
     with pytest.warns(fhn.FhnjaxWarning, match="too few for this neuron's fronts"):
         fhn.run(fhn.Model(fhn.FastSlow(), space=Space(4)), end=0.1)

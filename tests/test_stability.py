@@ -33,6 +33,7 @@ def test_fixed_points_are_the_roots_of_the_cubic():
     assert [point.eigenvalues.sum() for point in found] == pytest.approx(1 - roots**2 - 0.16)
 
 
+@SLOW
 def test_the_multipliers_of_a_cycle_with_a_closed_form():
     def circle(u, v, drive):
         shrink = 0.1 * (1 - u**2 - v**2)
@@ -54,6 +55,7 @@ def test_a_stiff_cycle_has_the_exponent_of_its_spectrum():
         stability.limit_cycle(fhn.Classic())
 
 
+@SLOW
 def test_the_spectrum_of_two_chaotic_neurons():
     a = -0.025794
     neuron = fhn.Cubic(c3=-1, c2=1 + a, c1=-a, alpha=[0.0065, 0.0135], beta=0.02)
@@ -137,6 +139,7 @@ def test_a_response_and_a_space_have_their_own_synchrony():
     assert found.exponent[0] == pytest.approx(-0.5 - 1.159657582395075, abs=1e-5)
 
 
+@SLOW
 def test_points_without_a_synchronous_solution_are_named():
     model = fhn.Model(
         fhn.Classic(a=[0.7, 0.7]),
