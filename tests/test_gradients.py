@@ -45,6 +45,11 @@ CASES = {
     "history that jumps": (PAIR, {"coupling.delay": 1.23, "history.u": 0.3}, {}),
     "control": (CONTROLLED, {"control.gain": 0.3, "control.delay": 0.77}, {"measures": "control_effort"}),
     "space": (SPATIAL, {"coupling.strength": 0.4, "space.diffusion": 1.0, "space.size": 2.0}, {}),
+    # On a step the result has a kink of the size of the solver's error, which is 1e-5 at the usual step.
+    "delay on a step": (PAIR, {"coupling.delay": 1.0}, {"dt": 0.025}),
+    "delay on a block's end": (PAIR, {"coupling.delay": 2.4}, {}),
+    "delay on a step, with noise": (PAIR, {"coupling.delay": 1.0, "noise.intensity": 1e-3}, {}),
+    "pulse on a step": (PULSED, {"stimulus.start": 2.1, "stimulus.duration": 4.3}, {"dt": 0.025}),
     "pulse": (PULSED, PULSE, {}),
     "adaptive pulse": (PULSED, PULSE, ADAPTIVE),
     "order parameter": (PAIR, SMOOTH, {"measures": "order_parameter"}),
@@ -56,11 +61,10 @@ CASES = {
         {"end": 60, "measures": "transverse_lyapunov"},
     ),
 }
-# On a step a result has a kink, of the size of the solver's error.
+# A jump's echo is interpolated differently just off a step, so this difference goes from step to step.
+# The interpolation leaves an error of first order in the step.
 KINKED = {
-    "delay on a step": (PAIR, {"coupling.delay": 1.0}, {}),
-    "history that jumps on a step": (PAIR, {"coupling.delay": 1.0, "history.u": 0.3}, {}),
-    "pulse on a step": (PULSED, {"stimulus.start": 2.1, "stimulus.duration": 1.5}, {}),
+    "history that jumps on a step": (PAIR.replace({"history.u": 0.3}), {"coupling.delay": 1.1}, {"dt": 0.005})
 }
 QUICK = [("ordinary", "reverse")]
 
@@ -89,11 +93,21 @@ def test_gradients_equal_finite_differences(case, mode):
 
     at = np.array(list(point.values()))
     found = (jax.jacfwd if mode == "forward" else jax.grad)(measure)(at)
+    # Newton's method and step control leave a trace of noise, which a wider difference outweighs.
+    spacing = (
+        0.005 / 1.1
+        if case in KINKED
+        else 1e-3
+        if "solver" in options
+        else 1e-4
+        if "rtol" in options
+        else 1e-6
+    )
     expected = [
         (8 * (measure(at + h) - measure(at - h)) - measure(at + 2 * h) + measure(at - 2 * h)) / (12 * h.sum())
-        for h in np.diag((1e-4 if "rtol" in options else 1e-5) * at)
+        for h in np.diag(spacing * at)
     ]
-    np.testing.assert_allclose(found, expected, rtol=1e-3 if case in KINKED else 1e-5)
+    np.testing.assert_allclose(found, expected, rtol=1e-5, atol=1e-6 * (case in KINKED))
 
 
 @SLOW
@@ -104,7 +118,7 @@ def test_the_gradient_at_no_delay_is_the_one_from_above():
         return simulate(PAIR.replace({"coupling.delay": delay})).values["sync_error"]
 
     expected = (4 * error(1e-6) - error(2e-6) - 3 * error(0.0)) / 2e-6
-    assert jax.grad(error)(0.0) == pytest.approx(expected, rel=1e-5)
+    assert jax.grad(error)(0.0) == pytest.approx(float(expected), rel=1e-5)
 
 
 @SLOW

@@ -132,7 +132,9 @@ class FixedDriver:
         if not self.has_breaks:
             progress = steps(False)(carry.progress)
         else:
-            broken = jnp.any(stepper.next_break(start, 0.0) < size)  # type: ignore[operator]
+            # A break on either end of the block counts, for the sake of its gradient.
+            margin = stepper.margin(start + size)
+            broken = jnp.any(stepper.next_break(start, -margin * (start > 0)) <= size + margin)  # type: ignore[operator]
             progress = loops.branch(self.scheme, broken, steps(True), steps(False), carry.progress)
         return Carry(progress, carry.buffers, memory, _at(ahead[1.0], size - 1) if self.shares_ends else None)
 

@@ -30,6 +30,7 @@ class Ring:
         self.system, self.clock, self.block = system, clock, scheme.block
         self.slots = scheme.capacity + scheme.block
         self.terms = terms_per_step(scheme, system.past_may_jump)
+        self.differentiable = scheme.differentiable
         self.separate_lanes = separate_lanes and system.shape[1] > 1
 
     def describe(self, before: Any, after: Any, slopes: Callable[[], tuple[Any, Any]]) -> tuple[Any, ...]:
@@ -99,6 +100,15 @@ class Ring:
         )
 
 
+@jax.custom_jvp
+def _moved_by(x: Array, slope: Array) -> Array:
+    """0, with the given slope in x. Unless x is differentiated, the compiler drops `slope` unused."""
+    return jnp.zeros_like(slope)
+
+
+_moved_by.defjvps(lambda change, _, x, slope: (change * slope).astype(slope.dtype), None)
+
+
 @dataclasses.dataclass
 class Lookup:
     """The past as seen from `count` times one step apart. The first is `offset` steps after `head`.
@@ -119,7 +129,21 @@ class Lookup:
         if delay is None:
             assert self.now is not None
             return take_rows(self.now[name], neurons)[:, None]
-        return self._read(name, neurons, delay / self.ring.clock.dt)
+        lag = delay / self.ring.clock.dt
+        values = self._read(name, neurons, lag)
+        if self.ring.terms > 1 or not self.ring.differentiable:
+            return values
+        return values + _moved_by(lag[:, None], self._kink(name, neurons, lag))
+
+    def _kink(self, name: str, neurons: Int[Array, " row"], lag: Float[Array, "#row #lane"]) -> Series:
+        """Straight lines meet at each step. For a lag on one, what makes the slope the mean of the two."""
+        lag = lax.stop_gradient(lag)
+        nudge = 64 * jnp.finfo(lag.dtype).eps * (self.ring.block + lag)
+
+        def slope(lag: Array) -> Series:
+            return jax.jvp(lambda lag: self._read(name, neurons, lag), (lag,), (jnp.ones_like(lag),))[1]
+
+        return lax.stop_gradient((slope(lag + nudge) + slope(jnp.maximum(lag - nudge, 0))) / 2 - slope(lag))
 
     def _read(self, name: str, neurons: Int[Array, " row"], lag: Float[Array, "#row #lane"]) -> Series:
         ring = self.ring

@@ -35,6 +35,8 @@ class Scheme:
     capacity: int = 0
     splits_at_delays: bool = False
     refined: bool = False
+    # Whether a gradient may be taken. If not, nothing is traced for one.
+    differentiable: bool = False
     # Reverse-mode differentiation needs the number of steps ahead of time. None: forward runs only.
     reversible_steps: int | None = None
 

@@ -57,7 +57,9 @@ class Plan(NamedTuple):
         clock = plan.clock_for(time, ring, demand.run.coupled_rate)
         scheme = plan.scheme_for(time, model, ahead, ring, room_to_spare=not reversible)
         steps = int(clock.last_sample * clock.stride) if reversible else None
-        return Plan(time, dataclasses.replace(scheme, reversible_steps=steps), clock, notes)
+        return Plan(
+            time, dataclasses.replace(scheme, reversible_steps=steps, differentiable=True), clock, notes
+        )
 
     def warn(self, said: set[str]) -> None:
         """Warn of each note that is not yet among those `said`."""

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import diffrax
 import jax
@@ -22,6 +22,13 @@ Converged = Bool[Array, ""]
 
 # Under reverse-mode differentiation the pieces of a step must be bounded. Past this the run fails.
 _MOST_REVERSIBLE_PIECES = 32
+
+
+class _Pieces(NamedTuple):
+    reached: Lanes
+    state: State
+    converged: Converged
+    unfinished: Bool[Array, ""]
 
 
 class Stepper:
@@ -60,12 +67,9 @@ class Stepper:
         """The fraction of a step that rounding may move a time by. A break this near an end is on it."""
         return jnp.minimum(16 * jnp.finfo(self.clock.dt.dtype).eps * (step + self.clock.ring + 1), 0.1)
 
-    def inside(self, step: Int[Array, ""], fraction: Any, begin: Any = 0.0, end: Any = 1.0) -> Any:
-        """`fraction`, moved off the ends of a piece, so that a jump there is seen from the piece's side."""
-        if not self.may_jump:
-            return fraction
-        margin = jnp.minimum(self.margin(step), (end - begin) / 2)
-        return jnp.clip(fraction, begin + margin, end - margin)
+    def inside(self, step: Int[Array, ""], fraction: Any) -> Any:
+        """`fraction`, moved off the ends of a whole step, so that a jump there is seen from within."""
+        return jnp.clip(fraction, self.margin(step), 1 - self.margin(step)) if self.may_jump else fraction
 
     def change(self, step: Int[Array, ""], fraction: Any, state: State, recalled: Recalled) -> State:
         """The noiseless rates, per step."""
@@ -88,15 +92,22 @@ class Stepper:
     ) -> tuple[State, Converged]:
         """A step that stops at every break. Noise is spread evenly over the pieces."""
 
-        def piece(progress: tuple[Lanes, State, Converged]) -> tuple[Lanes, State, Converged]:
-            begin, state, converged = progress
+        margin = self.margin(step)
+
+        def piece(progress: _Pieces) -> _Pieces:
+            begin, state, converged, _ = progress
             end = self.next_break(step, begin)
             assert end is not None
-            end = jnp.where(end < 1 - self.margin(step) / 2, end, 1.0)
-            length = (end - begin).astype(self.system.dtype)
+            # A break on the step's end keeps its gradient, and is followed by a piece of no length. That
+            # piece changes no value, and gives the gradient its share from the other side of the break.
+            is_met = end <= 1 + margin / 2
+            moved = jnp.where(is_met, end, 0.0)
+            end = jnp.where(end < 1 - margin / 2, end, 1 + (moved - lax.stop_gradient(moved)))
+            length, inset = (end - begin).astype(self.system.dtype), jnp.minimum(margin, (end - begin) / 2)
 
             def change(s: Any, y: State) -> State:
-                fraction = self.inside(step, begin + s * (end - begin), begin, end)
+                within = begin + inset + s * (end - begin - 2 * inset)
+                fraction = jnp.where(begin < 1, within, 1 + margin)
                 return jax.tree.map(lambda x: length * x, self.change(step, fraction, y, recall(fraction, y)))
 
             solver, domain = self.solver, self.system.domain
@@ -104,20 +115,17 @@ class Stepper:
                 duration = self.clock.dt * length[0]
                 solver = AdditiveRungeKutta.of(self.scheme.method.solver, domain, duration, reused=False)
             state, solved = self._solve(solver, change, state, jax.tree.map(lambda x: length * x, kicks))
-            return end, state, converged & solved
-
-        def unfinished(progress: tuple[Lanes, State, Converged]) -> Bool[Array, ""]:
-            return jnp.any(progress[0] < 1)
+            return _Pieces(end, state, converged & solved, jnp.any(is_met))
 
         first_break = self.next_break(step, 0.0)
         assert first_break is not None
-        progress = (jnp.zeros(first_break.shape), state, jnp.array(True))
+        progress = _Pieces(jnp.zeros(first_break.shape), state, jnp.array(True), jnp.array(True))
         if self.scheme.reversible_steps is None:
-            progress = lax.while_loop(unfinished, piece, progress)
+            progress = lax.while_loop(lambda now: now.unfinished, piece, progress)
         else:
-            guarded = jax.checkpoint(lambda _, now: lax.cond(unfinished(now), piece, lambda same: same, now))
+            guarded = jax.checkpoint(lambda _, now: lax.cond(now.unfinished, piece, lambda same: same, now))
             progress = lax.fori_loop(0, _MOST_REVERSIBLE_PIECES, guarded, progress)
-        return progress[1], progress[2] & ~unfinished(progress)
+        return progress.state, progress.converged & ~progress.unfinished
 
     def _solve(
         self,
