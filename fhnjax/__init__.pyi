@@ -15,9 +15,9 @@ from .errors import InputError as InputError
 from .inverse.estimate import estimate as estimate
 from .inverse.fit import Fit as Fit
 from .inverse.fit import fit as fit
-from .inverse.threshold import Threshold as Threshold
-from .inverse.threshold import ThresholdCurve as ThresholdCurve
 from .inverse.threshold import threshold as threshold
+from .inverse.threshold_result import Threshold as Threshold
+from .inverse.threshold_result import ThresholdCurve as ThresholdCurve
 from .inverse.verdict import Estimate as Estimate
 from .io.experiment_file import load_experiment as load_experiment
 from .io.store import open_result as open_result

@@ -176,7 +176,10 @@ def simulator(
 def _experiment(given: Model | Experiment, time: Mapping[str, Any], **settings: Any) -> Experiment:
     settings = {name: value for name, value in settings.items() if value is not None}
     if isinstance(given, Experiment):
-        return dataclasses.replace(given, time=Time.of(time, given.time), **settings)
+        merged = (
+            Time.of(time, given.time) if isinstance(given.time, Time) else Time.of({**given.time, **time})
+        )
+        return dataclasses.replace(given, time=merged, **settings)
     return Experiment(given, Time.of(time), **settings)
 
 

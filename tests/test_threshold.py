@@ -24,6 +24,7 @@ def searched(function, slope, margin=0.0):
         (lambda x: np.exp(5 * x) - 9, lambda x: 1e30, [np.log(9) / 5], 20),
         (lambda x: (x - 0.3) * (x - 0.4), lambda x: 2 * x - 0.7, [0.3, 0.4], 12),
         (lambda x: 1.0 if x < 0.321 else -1e-3, lambda x: 0.0, [0.321], 45),
+        (lambda x: x * (0.1 - x), lambda x: 0.1 - 2 * x, [0.1], 10),
         (lambda x: x + 1, lambda x: 1.0, [], 5),
     ],
 )
@@ -32,6 +33,13 @@ def test_crossings_are_found_with_good_slopes_or_bad(function, slope, roots, mos
     assert [each.value for each in search.crossings()] == pytest.approx(roots, abs=1e-6)
     assert all(each.settled and np.ptp(each.bracket) <= 1e-6 for each in search.crossings())
     assert len(search.probes) <= most
+
+
+def test_what_the_margins_hide_is_a_doubt_and_a_jump_is_no_point():
+    assert searched(lambda x: 0.1 - x, lambda x: -1.0, margin=0.2).doubts() == [0, 0.25]
+    assert searched(lambda x: -x, lambda x: -1.0, margin=1e-9).doubts() == []
+    (jump,) = searched(lambda x: np.sign(x - 0.321), lambda x: 0.0).crossings()
+    assert jump.interval == jump.bracket
 
 
 def test_intervals_from_noisy_values_cover_the_root():
@@ -56,6 +64,14 @@ def test_the_master_stability_zero_takes_at_most_ten_evaluations():
     assert found.bracket[0] < found.value < found.bracket[1] < found.bracket[0] + 1e-4
     assert found.evaluations <= 10 < found.bisections
     assert repr(found).startswith("Converged")
+
+
+@SLOW
+def test_a_bracket_from_no_coupling_finds_the_crossing_and_a_short_run_admits_doubt():
+    assert threshold(ROTATING, "coupling.strength", bracket=(0, 1)).value == pytest.approx(
+        0.1019131, abs=1e-6
+    )
+    assert threshold(ROTATING, "coupling.strength", bracket=(0.01, 1), end=40).status == "uncertain"
 
 
 @SLOW
@@ -119,6 +135,7 @@ def test_unequal_neurons_have_no_transverse_threshold():
         ({"criterion": "sync_error"}, "threshold.target is missing"),
         ({"criterion": "sync_error", "target": 0.1}, "time.end is missing"),
         ({"parameter": "coupling.delay", "bracket": (-1, 1)}, "non-negative"),
+        ({"parameter": "network.weights"}, "several numbers"),
         ({"along": {"coupling.strength": [0, 1]}}, "same number"),
     ],
 )

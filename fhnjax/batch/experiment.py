@@ -17,11 +17,11 @@ class Experiment:
     """What `fhnjax.load_experiment` returns. `run` and `sweep` take one in place of a model.
 
     `inputs` maps each file that was read for it to its SHA-256. `jobs` holds the tables [threshold], [fit]
-    and [estimate]. With one of those, `time` is None if the file gives no end.
+    and [estimate]. With one of those, `time` is a plain table if the file gives no end.
     """
 
     model: Model
-    time: Time | None
+    time: Time | Mapping[str, Any]
     seed: int = 0
     seeds: int = 1
     measures: Sequence[Any] = ("sync_error", "order_parameter")
@@ -47,5 +47,5 @@ class Experiment:
             object.__setattr__(self, name, value)
 
     def grid(self) -> Grid:
-        assert self.time is not None
+        assert isinstance(self.time, Time)
         return Grid(self.model, self.time, self.axes, self.seed, self.seeds)

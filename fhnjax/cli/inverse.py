@@ -80,7 +80,8 @@ def _threshold_table(found: Any) -> dict[str, Any]:
             | _fields(found.thresholds[0], "parameter criterion target")
         )
     table = _fields(
-        found, "value bracket evaluations status interval bisections guarantee parameter criterion target"
+        found,
+        "value bracket evaluations status interval doubts bisections guarantee parameter criterion target",
     )
     return table | {"crossings": [crossing._asdict() for crossing in found.crossings]}
 

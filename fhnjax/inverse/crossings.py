@@ -40,6 +40,11 @@ def scan_points(low: float, high: float, count: int) -> np.ndarray:
     return (np.geomspace if 0 < 20 * low < high else np.linspace)(low, high, count)
 
 
+def _is_smooth(a: Probe, b: Probe) -> bool:
+    size = max(abs(a.value), abs(b.value)) / abs(b.at - a.at)
+    return all(abs(end.slope) < _WILD * size for end in (a, b))
+
+
 class Search:
     """Proposes where to evaluate next, so that many searches can share each batch of runs."""
 
@@ -55,24 +60,49 @@ class Search:
                 if kept > 0.51 * (b.at - a.at):
                     self._slow.add(probe.at)
         self.probes = sorted([*self.probes, *probes])
-        wanted = (self._next(a, b) if a.sign != b.sign else self._dip(a, b) for a, b in self._neighbours())
+        wanted = [self._next(a, b) if a.sign != b.sign else self._dip(a, b) for a, b in self._neighbours()]
+        # An end on the target, as at no coupling, may lead into a stretch of either sign.
+        wanted += [self._dip(a, b) for a, b in self._open_ends()]
         self.waiting = [x for x in wanted if x is not None] if len(self.probes) < self._budget else []
 
     def _neighbours(self) -> list[tuple[Probe, Probe]]:
         return list(itertools.pairwise(probe for probe in self.probes if probe.sign))
+
+    def _open_ends(self) -> list[tuple[Probe, Probe]]:
+        """Each end of the bracket that lies squarely on the target, with its neighbour."""
+
+        def is_neutral(end: Probe, inner: Probe) -> bool:
+            return (
+                not end.sign
+                and bool(inner.sign)
+                and end.margin < abs(inner.value) / 10
+                and _is_smooth(end, inner)
+            )
+
+        first, last = self.probes[:2], self.probes[-2:]
+        return [(first[0], first[1])] * is_neutral(*first) + [(last[0], last[1])] * is_neutral(*last[::-1])
+
+    def doubts(self) -> list[float]:
+        """Where a crossing may hide: the probes without a sign that no crossing accounts for."""
+        ends, spans = (
+            {probe.at for pair in self._open_ends() for probe in pair},
+            [c.bracket for c in self.crossings()],
+        )
+        unsigned = [probe.at for probe in self.probes if not probe.sign and probe.at not in ends]
+        return [x for x in unsigned if not any(low < x < high for low, high in spans)]
 
     def _between(self, a: Probe, b: Probe) -> list[Probe]:
         return [probe for probe in self.probes if a.at < probe.at < b.at]
 
     def _dip(self, a: Probe, b: Probe) -> float | None:
         """Where the slopes suggest two crossings between values of one sign."""
-        size = max(abs(a.value), abs(b.value)) / (b.at - a.at)
-        is_smooth = all(abs(end.slope) < _WILD * size for end in (a, b))
-        if not is_smooth or self._between(a, b) or b.at - a.at < 10 * self.tolerance:
+        if not _is_smooth(a, b) or self._between(a, b) or b.at - a.at < 10 * self.tolerance:
             return None
         cubic = CubicHermiteSpline([a.at, b.at], [a.value, b.value], [a.slope, b.slope])
         turns = cubic.derivative().roots(extrapolate=False)
-        return next((float(x) for x in turns if a.sign * cubic(x) < -max(a.margin, b.margin)), None)
+        return next(
+            (float(x) for x in turns if (a.sign or b.sign) * cubic(x) < -max(a.margin, b.margin)), None
+        )
 
     def _root(self, a: Probe, b: Probe) -> float:
         """Newton's step from both ends at once: the zero of the cubic with their values and slopes."""
@@ -107,6 +137,9 @@ class Search:
                 for side in (-1, 1)
             ]
             ends += [root, *(probe.at for probe in between)]
+            chord = (b.value - a.value) / (b.at - a.at)
+            if b.at - a.at <= self.tolerance and not all(0.5 < end.slope / chord < 2 for end in (a, b)):
+                ends += [a.at, b.at]  # A jump may lie anywhere between them.
             settled = self._next(a, b) is None and not any(math.isnan(probe.value) for probe in between)
             found.append(Crossing(root, (a.at, b.at), (min(ends), max(ends)), b.sign > 0, settled))
         return found

@@ -61,7 +61,7 @@ def estimate(
         bounds: (lowest, highest) by path.
         starts: The first guess, and random others. Default 4.
         seed: Decides those others. Default 0.
-        dt, solver: Default: rk4, with a step that is halved until it does not matter.
+        dt, solver: The longest step, and by default rk4. The step is halved until it does not matter.
         encoding, decimal, sheet: As for any table in a file.
         progress: Whether to show a bar on standard error.
     """

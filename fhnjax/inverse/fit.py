@@ -134,6 +134,15 @@ def _fit(
     constraints = Constraints(
         unknowns, bounds_of(bounds, paths, "fit"), flag(symmetric, "fit.symmetric"), total
     )
+    if (
+        "network.weights" in paths
+        and job.model.network.normalize != "none"
+        and (total or sparsity or (bounds and "network.weights" in bounds))
+    ):
+        raise InputError(
+            "network.normalize would undo the fit's total, sparsity or bounds on the weights. "
+            "Give the normalized matrix as the weights, without it."
+        )
     first = _starts(unknowns, constraints, whole(starts, "fit.starts", 1), job.seed)
     target = float(convert(target, "fit.target", Rule("model")))
     tolerance = (1e-3 * abs(target) or 1e-6) if tolerance is None else tolerance
@@ -163,7 +172,9 @@ def _fit(
         )
 
     others = np.arange(max(count, _FEWEST_HELD_OUT))
-    held_out = runs(best[:, None] * (1 + JITTER * (others + 1)), job.seed + count + others).values[0]
+    held_out = runs(
+        best[:, None] * (1 + JITTER[runs.time.precision] * (others + 1)), job.seed + count + others
+    ).values[0]
     stderr = float(held_out.std(ddof=1) / math.sqrt(len(others)))
     # One fitted seed is no mean, and gets no allowance for its own scatter.
     allowance = 3 * stderr * math.sqrt(1 + (count > 1) * len(others) / count) + goal.tolerance

@@ -12,6 +12,7 @@ from fhnjax.inverse.shooting import Shooter
 # A weaker pull is taken if it leaves the sum of squares at most this many times what it was.
 _LEAP = 2.5
 _LEASH = 0.07
+_MOST_HALVINGS = 3
 _MOST_STAGES, _WEAKEST = 12, 3e-4
 _COARSE, _FINE = 0.8, 0.25
 # A relative change in the parameters is magnified this much only by chaos.
@@ -119,7 +120,7 @@ class Homotopy:
 
     def refined(self, stage: Stage) -> tuple[Stage, bool]:
         """Solved again at halved steps until the step stops mattering, and whether it did."""
-        for _ in range(3 if self.shooter.given_step is None else 0):
+        for _ in range(_MOST_HALVINGS):
             if (first := self._at(stage.x, 0.0, stage.dt / 2)) is None:
                 break
             shift = np.linalg.norm(first.residuals - stage.residuals)
@@ -127,7 +128,7 @@ class Homotopy:
             scatter = np.sqrt(stage.squares / len(stage.residuals))
             if shift < max(scatter / 2, 1e-6 * np.linalg.norm(self.shooter.observed)):
                 return stage, True
-        return stage, self.shooter.given_step is not None
+        return stage, False
 
     def _horizon(self, stage: Stage) -> float | None:
         times = self.shooter.recording.flat_times

@@ -20,7 +20,7 @@ from fhnjax.solve.planner import Demand
 from fhnjax.solve.time import Time
 
 # Far below any tolerance, and enough for chaos to make a run a different one.
-JITTER = 1e-10
+JITTER = {"float64": 1e-10, "float32": 1e-6}
 SEEDS_WITH_NOISE = 8
 
 
@@ -38,9 +38,11 @@ class Job(NamedTuple):
         if isinstance(given, Experiment):
             model, table = given.model, dict(given.jobs.get(name, {}))
             seed = given.seed if seed is None else seed
-            options = table.pop("time", {}) | options
-            if given.time is not None:
-                options = dataclasses.asdict(Time.of(time, given.time))
+            if isinstance(given.time, Time):
+                merged = dataclasses.asdict(Time.of(time, given.time))
+                options = {key: value for key, value in merged.items() if value or key in time}
+            else:
+                options = dict(given.time) | options
             if "seeds" in arguments and given.seeds > 1:
                 table.setdefault("seeds", given.seeds)
         if not isinstance(model, Model):

@@ -128,7 +128,7 @@ class Shooter:
             resolution / (run.coupled_rate + pull),
             1 / (run.start_rate + run.coupled_rate - run.neuron_rate + pull),
         )
-        return chosen if self.given_step is None else self.given_step
+        return min(chosen, self.given_step or chosen)
 
     def __call__(
         self, x: Vector, pull: float, dt: float, times: np.ndarray | None = None

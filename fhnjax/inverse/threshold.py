@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import scipy.stats
@@ -22,105 +22,15 @@ from fhnjax.batch.grid import axis_values
 from fhnjax.batch.runs import Runs
 from fhnjax.batch.unknowns import Unknowns
 from fhnjax.errors import InputError
-from fhnjax.inverse.crossings import Crossing, Probe, Search, scan_points, search_all
+from fhnjax.inverse.crossings import Probe, Search, scan_points, search_all
 from fhnjax.inverse.job import JITTER, Job, progress_bar, time_for_exponents
+from fhnjax.inverse.threshold_result import Threshold, ThresholdCurve
 from fhnjax.model.model import Model
 from fhnjax.model.part import Rule, as_floats, brief, convert, whole
 from fhnjax.solve.tangent import SEGMENTS
 from fhnjax.solve.time import Time, TimeOptions
 
 _COPIES = 4
-
-
-@dataclasses.dataclass(frozen=True, repr=False)
-class Threshold:
-    """What `threshold` finds. `value`, `bracket` and `interval` are None unless `status` is "found".
-
-    Attributes:
-        status: "found", "none", "several", or "failed" if runs failed where they were needed.
-        bracket: The nearest values that were seen to lie on either side of the target.
-        interval: Where the crossing lies with about 95% confidence, given noise or chaos.
-        crossings: Every crossing, with its own `value`, `bracket`, `interval` and whether it is `rising`.
-        probes: Every evaluation: `at`, the criterion's `value` less the target, its `slope` and `margin`.
-        bisections: The evaluations that bisection would take for the same tolerance.
-        guarantee: The strength above which a theorem promises synchrony, where one applies.
-    """
-
-    parameter: str
-    criterion: str
-    target: float
-    status: Literal["found", "none", "several", "failed"]
-    value: float | None
-    bracket: tuple[float, float] | None
-    interval: tuple[float, float] | None
-    evaluations: int
-    bisections: int
-    guarantee: float | None
-    crossings: Sequence[Crossing]
-    probes: Sequence[Probe]
-
-    @property
-    def converged(self) -> bool:
-        return self.status == "found"
-
-    def __repr__(self) -> str:
-        first, last = self.probes[0], self.probes[-1]
-        span = f"{self.parameter} from {first.at:g} to {last.at:g}"
-        places = ", ".join(f"{each.value:.7g}" for each in self.crossings)
-        values = np.array([probe.value for probe in self.probes]) + self.target
-        if self.status == "found":
-            assert self.interval is not None
-            verb = "rises" if self.crossings[0].rising else "falls"
-            text = (
-                f"Converged: {self.criterion} {verb} through {self.target:g} at {self.parameter} = {places}"
-            )
-            text += f" (95% interval {self.interval[0]:.7g} to {self.interval[1]:.7g})."
-        elif self.status == "several":
-            text = f"No single threshold: {self.criterion} crosses {self.target:g} at {places}, for {span}."
-        elif self.status == "none":
-            text = f"No crossing: {self.criterion} lies between {values.min():.4g} and {values.max():.4g} at "
-            text += f"the values tried of {span}, and is not seen on both sides of {self.target:g}."
-        else:
-            failed = [f"{probe.at:g}" for probe in self.probes if math.isnan(probe.value)]
-            text = (
-                f"Not converged for {span}"
-                + f": no value of {self.criterion} at {', '.join(failed)}" * bool(failed)
-            )
-            text += f". It crosses {self.target:g} near {places}." if places else "."
-        text += (
-            f"\n{self.evaluations} evaluations"
-            + f"; bisection takes {self.bisections}" * self.converged
-            + "."
-        )
-        if self.guarantee is not None:
-            text += f" A theorem guarantees synchrony above {self.guarantee:.7g}."
-        return text
-
-
-@dataclasses.dataclass(frozen=True, repr=False, eq=False)
-class ThresholdCurve:
-    """One `Threshold` for each value `at` of the path `along`."""
-
-    along: str
-    at: Float[np.ndarray, " point"]
-    thresholds: Sequence[Threshold]
-
-    @property
-    def value(self) -> Float[np.ndarray, " point"]:
-        """NaN where there is no single threshold."""
-        return np.array([each.value for each in self.thresholds], float)
-
-    @property
-    def evaluations(self) -> int:
-        return sum(each.evaluations for each in self.thresholds)
-
-    @property
-    def converged(self) -> bool:
-        return all(each.converged for each in self.thresholds)
-
-    def __repr__(self) -> str:
-        pairs = zip(self.at, self.thresholds, strict=True)
-        return "\n".join(f"{self.along} = {x:g}. {repr(each).splitlines()[0]}" for x, each in pairs)
 
 
 def threshold(
@@ -193,9 +103,10 @@ def _threshold(
 
     scan, seeds = whole(scan, "threshold.scan", 2), job.seed_count(seeds, "threshold.seeds")
     searches = [Search(scan_points(low, high, scan).tolist(), tolerance) for _ in rows]
-    evaluate = _Criterion(
-        Unknowns(corners[0], paths), time, measure, job.seed + np.arange(seeds), len(rows), scan
-    )
+    unknowns = Unknowns(corners[0], paths)
+    if several := [each.path for each in unknowns.each if each.shape]:
+        raise InputError(f"{several[0]} holds several numbers. Name one of them, or use coupling.strength.")
+    evaluate = _Criterion(unknowns, time, measure, job.seed + np.arange(seeds), len(rows), scan)
     with progress_bar(progress, "evaluations") as bar:
 
         def probes(owners: np.ndarray, places: np.ndarray) -> list[Probe]:
@@ -213,8 +124,9 @@ def _threshold(
     bounds = [
         _guarantee(each, job.seed) if parameter == "coupling.strength" else None for each in corners[::2]
     ]
+    asked = {"parameter": parameter, "criterion": measure.name, "target": target}
     results = [
-        _result(search, parameter, measure.name, target, bisections, bound)
+        _result(search, guarantee=bound, bisections=bisections, seeds=seeds, **asked)
         for search, bound in zip(searches, bounds, strict=True)
     ]
     return ThresholdCurve(second[0], rows, results) if second else results[0]
@@ -242,7 +154,7 @@ class _Criterion:
     def __call__(self, points: Float[np.ndarray, "unknown probe"], target: float) -> list[Probe]:
         count = len(self.seeds)
         columns = np.repeat(points, count, axis=1)
-        columns[0] *= 1 + JITTER * np.tile(np.arange(count), points.shape[1])
+        columns[0] *= 1 + JITTER[self.time.precision] * np.tile(np.arange(count), points.shape[1])
         found = self.runs(columns, np.tile(self.seeds, points.shape[1]))
         values = found.values.reshape(len(found.values), -1, count)
         self.lacks_synchrony &= bool(np.isnan(values).all() and not found.status.all())
@@ -288,26 +200,14 @@ def _guarantee(model: Model, seed: int) -> float | None:
     return None
 
 
-def _result(
-    search: Search, parameter: str, criterion: str, target: float, bisections: int, bound: Any
-) -> Threshold:
-    crossings, probes = search.crossings(), search.probes
-    status: Any = {0: "none", 1: "found"}.get(len(crossings), "several")
+def _result(search: Search, **known: Any) -> Threshold:
+    crossings, probes, doubts = search.crossings(), search.probes, search.doubts()
+    status: Any = {0: "uncertain" if doubts else "none", 1: "found"}.get(len(crossings), "several")
     has_failures = any(math.isnan(probe.value) for probe in probes)
-    if (status == "none" and has_failures) or (status == "found" and not crossings[0].settled):
+    if (not crossings and has_failures) or (status == "found" and not crossings[0].settled):
         status = "failed"
-    value, bracket, interval = crossings[0][:3] if status == "found" else (None, None, None)
+    found = crossings[0][:3] if status == "found" else (None, None, None)
+    known |= dict(zip(("value", "bracket", "interval"), found, strict=True))
     return Threshold(
-        parameter,
-        criterion,
-        target,
-        status,
-        value,
-        bracket,
-        interval,
-        len(probes),
-        bisections,
-        bound,
-        crossings,
-        probes,
+        status=status, evaluations=len(probes), crossings=crossings, probes=probes, doubts=doubts, **known
     )

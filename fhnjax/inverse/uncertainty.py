@@ -13,20 +13,26 @@ from fhnjax.inverse.recording import Recording
 _BLIND = 1e-6
 # A parameter's error is this many times what it would be if the others were known.
 _ENTANGLED = 100
+_UNEQUAL = 1.5
 
 
 def standard_errors(
-    jacobian: Float[np.ndarray, "observation free"], residuals: np.ndarray, size: Vector, names: Sequence[str]
+    jacobian: Float[np.ndarray, "observation free"],
+    residuals: np.ndarray,
+    recording: Recording,
+    size: Vector,
+    names: Sequence[str],
 ) -> tuple[Vector, list[str]]:
     """From σ² (JᵀJ)⁻¹. Infinite for a parameter that can change without any effect on the fit."""
     lengths = np.linalg.norm(jacobian, axis=0)
     idle = lengths * size <= 1e-12 * (lengths * size).max()
     lengths[idle] = np.inf
-    _, singular, directions = np.linalg.svd(jacobian / lengths, full_matrices=False)
+    bases, singular, directions = np.linalg.svd(jacobian / lengths, full_matrices=False)
     blind = singular <= _BLIND * singular[0]
     lost = idle | (np.linalg.norm(directions[blind], axis=0) > 1e-3)
     inflation = np.linalg.norm(directions[~blind] / singular[~blind, None], axis=0)
-    noise = math.sqrt(residuals @ residuals / (len(residuals) - (~blind).sum()))
+    noise = _noise(recording, residuals) * math.sqrt(len(residuals) / (len(residuals) - (~blind).sum()))
+    errors = np.linalg.norm(noise[:, None] * bases[:, ~blind] / singular[~blind] @ directions[~blind], axis=0)
 
     def listed(chosen: np.ndarray) -> str:
         return ", ".join(np.array(names)[chosen])
@@ -38,16 +44,30 @@ def standard_errors(
         )
     if (weak := ~lost & (inflation > _ENTANGLED)).any():
         notes.append(f"The data barely tell {listed(weak)} apart, so their errors are large and go together.")
-    return np.where(lost, np.inf, noise * inflation / lengths), notes
+    return np.where(lost, np.inf, errors / lengths), notes
+
+
+def _noise(recording: Recording, residuals: np.ndarray) -> np.ndarray:
+    """The noise of each observation: one level for all, unless the traces clearly differ."""
+    traces = _traces(recording)
+    counts = np.bincount(traces)
+    levels = np.sqrt(np.bincount(traces, residuals**2) / counts)
+    differ = counts.min() >= 20 and levels.max() > _UNEQUAL * levels.min()
+    return levels[traces] if differ else np.full(len(traces), math.sqrt(np.mean(residuals**2)))
+
+
+def _traces(recording: Recording) -> np.ndarray:
+    """For each observation, the number of its trace: one variable of one neuron."""
+    labels = {
+        name: k * x.shape[1] + np.indices(x.shape)[1] for k, (name, x) in enumerate(recording.values.items())
+    }
+    return np.unique(recording.flat(labels), return_inverse=True)[1]
 
 
 def persistence(recording: Recording, residuals: np.ndarray) -> float:
     """The correlation of neighbouring residuals, if that is beyond chance and beyond rounding. Else 0."""
-    counts = np.cumsum([np.count_nonzero(~np.isnan(x)) for x in recording.values.values()])
-    products = 0.0
-    for observed, part in zip(recording.values.values(), np.split(residuals, counts[:-1]), strict=True):
-        neurons = np.nonzero(~np.isnan(observed))[1]
-        products += sum(part[neurons == i][1:] @ part[neurons == i][:-1] for i in np.unique(neurons))
+    traces = _traces(recording)
+    products = sum(residuals[traces == k][1:] @ residuals[traces == k][:-1] for k in np.unique(traces))
     squares = residuals @ residuals
     if squares <= 1e-8 * len(residuals) * np.nanvar(recording.values["u"]):
         return 0.0

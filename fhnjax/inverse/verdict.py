@@ -105,8 +105,14 @@ def judged(
         best, is_resolved = homotopy.refined(best)
         status = "converged" if best.converged and is_resolved else "unfinished"
         names = np.array([*unknowns.names(), *READOUT_PATHS])[free]
-        errors, doubts = standard_errors(best.jacobian, best.residuals, homotopy.size, names.tolist())
+        errors, doubts = standard_errors(
+            best.jacobian, best.residuals, recording, homotopy.size, names.tolist()
+        )
         notes += doubts
+        if not is_resolved:
+            notes.append(
+                "The estimate still moves with the step. Use a solver of higher order, or a smaller dt."
+            )
         if correlation := persistence(recording, best.residuals):
             status = "misfit" if best.converged else status
             errors *= math.sqrt((1 + correlation) / (1 - correlation))

@@ -44,7 +44,7 @@ def describe(experiment: Experiment) -> str:
         "control": model.control and _named(model.control, "kind", CONTROLS),
         "response": model.response and _settings(model.response),
         "space": model.space and _settings(model.space),
-        "time": experiment.time and time_table(experiment.time),
+        "time": time_table(experiment.time) if isinstance(experiment.time, Time) else experiment.time,
         "sweep": {
             "seeds": experiment.seeds,
             "measures": [_named(each, "kind", MEASURES) for each in experiment.measures],

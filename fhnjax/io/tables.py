@@ -101,9 +101,7 @@ def experiment_from(tables: Mapping[str, Any], folder: Path) -> Experiment:
         _table(tables, "time"),
         {name: _job(tables, name, files) for name in _JOBS if name in tables},
     )
-    time = None if jobs and "end" not in options else Time.of(options)
-    if time is None:
-        jobs = {name: table | {"time": options} for name, table in jobs.items()}
+    time = options if jobs and "end" not in options else Time.of(options)
     return Experiment(model, time, tables.get("seed", 0), inputs=files.digests, jobs=jobs, **sweep)
 
 

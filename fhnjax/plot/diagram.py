@@ -4,7 +4,7 @@ import matplotlib
 import numpy as np
 import xarray
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm, Normalize
+from matplotlib.colors import LogNorm, Normalize, TwoSlopeNorm
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 
@@ -12,6 +12,7 @@ from fhnjax.plot import cuts, scales, style
 from fhnjax.plot.seeds import Gap, Reduce, over_seeds
 
 _FEW_CELLS = 100
+_EXPONENTS = ("lyapunov", "transverse_lyapunov")
 # By (failed, whole). Hatching tells them apart where colour does not, as in print.
 _MARKS = {
     (True, True): {"facecolor": style.FAILED, "edgecolor": "white", "hatch": "xxx"},
@@ -55,12 +56,16 @@ def phase_diagram(
     x_edges, y_edges = scales.cell_edges(ax, "x", part[x].values), scales.cell_edges(ax, "y", part[y].values)
     under = shown.log & (reduced.values < shown.floor)
     colours = matplotlib.colormaps[style.COLOUR_MAP]
+    norm = (LogNorm if shown.log else Normalize)(shown.low, shown.high)
+    if measure in _EXPONENTS and shown.low < 0 < shown.high:
+        # The sign is what matters, however unequal the two ranges are.
+        norm, colours = TwoSlopeNorm(0, shown.low, shown.high), matplotlib.colormaps["RdBu_r"]
     mesh = ax.pcolormesh(
         x_edges,
         y_edges,
         # A log scale would leave zeros blank, as if they were missing.
         np.where(under, shown.floor / 10, reduced.values),
-        norm=(LogNorm if shown.log else Normalize)(shown.low, shown.high),
+        norm=norm,
         cmap=colours.with_extremes(under="black") if under.any() else colours,
         # As vectors, the cells show seams in most viewers.
         rasterized=True,

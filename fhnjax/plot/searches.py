@@ -12,7 +12,7 @@ from fhnjax.plot import scales, style
 if TYPE_CHECKING:
     from fhnjax.inverse.estimate import Estimate
     from fhnjax.inverse.fit import Fit
-    from fhnjax.inverse.threshold import Threshold, ThresholdCurve
+    from fhnjax.inverse.threshold_result import Threshold, ThresholdCurve
 
 _BLUE, _ORANGE, _GREEN = style.LINE_COLOURS[:3]
 _MOST_TRACES = 8
@@ -37,6 +37,7 @@ def threshold(found: "Threshold | ThresholdCurve", *, ax: Axes | None = None) ->
         ax.axvline(found.guarantee, color=_GREEN, linestyle="--", label="theorem")
     ax.set_ylabel(style.plain(found.criterion))
     verdicts = {"none": "no crossing", "several": "several crossings", "failed": "not converged"}
+    verdicts["uncertain"] = "too uncertain to tell"
     style.set_title(ax, verdicts.get(found.status) or f"threshold {found.value:.6g}")
     style.legend_below(ax, ax.get_legend_handles_labels()[0], 4)
     return ax

@@ -97,6 +97,11 @@ def stable_ranges(
 
     with progress_bar(progress, "strengths") as bar:
         search_all([search], probes)
+    if doubts := search.doubts() + [each.value for each in search.crossings() if not each.settled]:
+        raise InputError(
+            f"At the strength {doubts[0]:g} the exponent cannot be told from 0. Raise time.end, or narrow "
+            "the bracket. A network in several pieces is never stable."
+        )
     first = next((probe.sign for probe in search.probes if probe.sign), 1)
     ends = [low, *(float(crossing.value) for crossing in search.crossings()), high]
     return list(itertools.pairwise(ends))[first > 0 :: 2]
