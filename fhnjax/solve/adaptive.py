@@ -32,7 +32,8 @@ def solve_adaptive(
             fn=lambda t, y, args: observed(system, t, y, Present(y)),
         )
 
-    def field(t: Any, state: State, args: None) -> State:
+    def field(t: Any, state: State, latest: Any) -> State:
+        t = t if latest is None else jnp.minimum(t, latest)
         # An input that switches at the very end has no part in the run.
         return system.rates(
             jnp.minimum(t, clock.end - _margin(clock.end)), state, system.recall(Present(state))
@@ -106,6 +107,10 @@ class _Watched(diffrax.AbstractAdaptiveSolver):
     def step(
         self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any
     ) -> Any:
+        if (upcoming := self.watch.system.next_break(t0)) is not None:
+            # A stage of kvaerno5 lies past the step's end, where it must not see the next jump.
+            upcoming = jnp.minimum(upcoming[0], 2 * self.watch.clock.end)
+            args = upcoming - _margin(upcoming) / 2
         y1, error, _, inner, result = self.solver.step(terms, t0, t1, y0, args, solver_state.inner, made_jump)
         sample = _samples_reached(t1, self.watch.clock)
         tallies = self.watch.at_step(solver_state.tallies, Interval(t0, t1, y0, y1))

@@ -106,7 +106,8 @@ class Stepper:
             length, inset = (end - begin).astype(self.system.dtype), jnp.minimum(margin, (end - begin) / 2)
 
             def change(s: Any, y: State) -> State:
-                within = begin + inset + s * (end - begin - 2 * inset)
+                # A stage of kvaerno5 lies past the end, where it must not see the next jump.
+                within = begin + inset + jnp.minimum(s, 1) * (end - begin - 2 * inset)
                 fraction = jnp.where(begin < 1, within, 1 + margin)
                 return jax.tree.map(lambda x: length * x, self.change(step, fraction, y, recall(fraction, y)))
 
