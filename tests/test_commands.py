@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import xarray
 
+import fhnjax as fhn
 from fhnjax.cli.main import main
 from tests.support import classic, scipy_solution
 
@@ -184,3 +185,35 @@ def test_in_a_process_of_its_own_and_read_without_fhnjax(tmp_path):
     assert float(read.stdout) == pytest.approx(sync_error(0))
     again = python("-m", "fhnjax", "sweep", "x.toml")
     assert (again.returncode, again.stderr.count("\n")) == (2, 1)
+
+
+QUESTIONS = """
+neuron = { form = "classic", current = [0.5, 0.7] }
+network.kind = "pair"
+coupling.strength = 0.3
+initial = { u = 1, v = 0 }
+time = { end = 100, dt = 0.1, solver = "heun" }
+threshold = { parameter = "coupling.strength", criterion = "sync_error", target = 0.05, bracket = [0.2, 2] }
+fit = { parameters = ["coupling.strength"], measure = "sync_error", target = 0.05 }
+estimate = { data = "u.csv", columns = { time = "t", u = ["u0", ""] }, parameters = ["coupling.strength"] }
+"""
+
+
+@pytest.mark.slow
+def test_threshold_fit_and_estimate_agree_on_one_strength(tmp_path, monkeypatch, capsys):
+    def answer(command):
+        with pytest.raises(SystemExit) as ended:
+            main([command, "x.toml", "--json"])
+        assert ended.value.code == 0
+        assert (tmp_path / f"x-{command}.png").exists()
+        return json.loads(capsys.readouterr().out)
+
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "x.toml").write_text(QUESTIONS)
+    strength = answer("threshold")["value"]
+    assert answer("fit")["parameters"]["coupling.strength"]["value"] == pytest.approx(strength, rel=3e-3)
+    truth = fhn.run(fhn.load_experiment("x.toml").model.replace({"coupling.strength": strength}), end=100)
+    u = truth.u[:, 0] + np.random.default_rng(0).normal(0, 0.02, truth.sizes["time"])
+    np.savetxt("u.csv", np.column_stack([truth.time, u]), delimiter=",", header="t,u0", comments="")
+    found = answer("estimate")["parameters"]["coupling.strength"]
+    assert abs(found["value"] - strength) < 3 * found["stderr"] < 0.1

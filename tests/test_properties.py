@@ -248,6 +248,6 @@ def test_a_diverging_point_spoils_no_other(time):
     with pytest.warns(fhn.FhnjaxWarning, match="1 of 3 points diverged"):
         result = sweep(model, {"neuron.c3": [-0.3, 0.5, -0.4]}, **options)
     assert result.status.values.ravel().tolist() == [0, 1, 0]
-    assert result[["sync_error", "rate", "amplitude"]].isel({"neuron.c3": 1}).to_array().isnull().all()
+    assert result[["sync_error", "rate", "amplitude"]].isel({"neuron.c3": 1}).to_dataarray().isnull().all()
     clean = sweep(model, {"neuron.c3": [-0.3, -0.4]}, **options)
     np.testing.assert_allclose(result.sync_error[[0, 2]], clean.sync_error, rtol=1e-12)

@@ -73,6 +73,9 @@ def phase_diagram(
     bar = ax.figure.colorbar(
         mesh, ax=ax, label=style.plain(measure), extend="min" if under.any() else "neither"
     )
+    if isinstance(norm, TwoSlopeNorm):
+        ticks = [shown.low, shown.low / 2, 0, shown.high / 2, shown.high]
+        bar.set_ticks(ticks, labels=[f"{tick:.2g}" for tick in ticks])
     if np.isnan(reduced.values).all():
         bar.set_ticks([])
 

@@ -139,7 +139,7 @@ class Front:
     def numbers(self) -> dict[str, Any]:
         assert self.model.space is not None
         strength, u = float(self.model.coupling.strength), self.on_boundary
-        state = self.run[["u", "v"]].to_array().sel(time=slice(LATE, None))
+        state = self.run[["u", "v"]].to_dataarray().sel(time=slice(LATE, None))
         gaps = state - state.rename(neuron="other")
         boundary_sum = ((u[:, None] - u) ** 2).sum() / 2
         return {
