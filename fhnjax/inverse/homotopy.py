@@ -98,25 +98,24 @@ class Homotopy:
     def follow(self, x: Vector) -> Path:
         """The pull falls as fast as it can without the model losing the recording."""
         strongest, stages = self.shooter.strongest_pull, list[Stage]()
-        first = self._begun(x, strongest)
+        first, unpulled = self._begun(x, strongest), None
         while first is not None and not (stages and self._horizon(first)):
             stages.append(last := self._solved(first, _COARSE, 1e-3, 25))
             if len(stages) == 1:
                 first = self._begun(last.x, strongest / 4)
                 continue
+            unpulled = self._begun(last.x, 0.0)
             is_spent = len(stages) == _MOST_STAGES or last.pull < _WEAKEST * strongest
-            if is_spent or self._is_near(self._begun(last.x, 0.0), last):
+            if is_spent or self._is_near(unpulled, last):
                 break
             for share in (0.25, 0.5, 0.7):
                 if self._is_near(first := self._begun(last.x, share * last.pull), last):
                     break
-        if len(stages) < 2:
+        if unpulled is None:
             return Path([], None)
-        if (first := self._begun(stages[-1].x, 0.0)) is None:
-            return Path([], None)
-        if (horizon := self._horizon(first)) is not None:
+        if (horizon := self._horizon(unpulled)) is not None:
             return Path(stages, horizon)
-        return Path([*stages, self._solved(first, _FINE, 1e-8, 100)], None)
+        return Path([*stages, self._solved(unpulled, _FINE, 1e-8, 100)], None)
 
     def refined(self, stage: Stage) -> tuple[Stage, bool]:
         """Solved again at halved steps until the step stops mattering, and whether it did."""

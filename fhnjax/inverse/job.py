@@ -15,7 +15,7 @@ from fhnjax.batch.grid import LARGEST_SEED
 from fhnjax.errors import InputError, unknown
 from fhnjax.model.batch import Batch
 from fhnjax.model.model import Model
-from fhnjax.model.part import brief, whole
+from fhnjax.model.part import as_floats, brief, whole
 from fhnjax.solve.planner import Demand
 from fhnjax.solve.time import Time
 
@@ -79,6 +79,13 @@ def time_for_exponents(options: Mapping[str, Any], *models: Model) -> Time:
         | dict(options)
         | {"end": options.get("discard", 0) + unit * round(span / unit)}
     )
+
+
+def checked_bracket(bracket: Any, path: str) -> tuple[float, float]:
+    ends = as_floats(bracket, path)
+    if ends.shape != (2,) or ends[0] >= ends[1]:
+        raise InputError(f"{path} is {brief(ends)}. Give the lowest value to try, then the highest.")
+    return float(ends[0]), float(ends[1])
 
 
 def progress_bar(wanted: bool, unit: str, total: int | None = None) -> tqdm:

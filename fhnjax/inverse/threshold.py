@@ -13,7 +13,6 @@ from jaxtyping import Float
 from fhnjax.analysis.boundary_guarantee import boundary_guarantee
 from fhnjax.analysis.catalogue import MeasureLike, as_measures
 from fhnjax.analysis.guarantee import hierarchy_guarantee
-from fhnjax.analysis.hypotheses import OutsideTheorem
 from fhnjax.analysis.lyapunov import NO_SYNCHRONY, AbstractExponent
 from fhnjax.analysis.pair import pair_guarantee
 from fhnjax.analysis.synchrony import SyncTime
@@ -23,10 +22,10 @@ from fhnjax.batch.runs import Runs
 from fhnjax.batch.unknowns import Unknowns
 from fhnjax.errors import InputError
 from fhnjax.inverse.crossings import Probe, Search, scan_points, search_all
-from fhnjax.inverse.job import JITTER, Job, progress_bar, time_for_exponents
+from fhnjax.inverse.job import JITTER, Job, checked_bracket, progress_bar, time_for_exponents
 from fhnjax.inverse.threshold_result import Threshold, ThresholdCurve
 from fhnjax.model.model import Model
-from fhnjax.model.part import Rule, as_floats, brief, convert, whole
+from fhnjax.model.part import Rule, brief, convert, whole
 from fhnjax.solve.tangent import SEGMENTS
 from fhnjax.solve.time import Time, TimeOptions
 
@@ -168,13 +167,6 @@ class _Criterion:
         return [Probe(*row) for row in np.transpose(table).tolist()]
 
 
-def checked_bracket(bracket: Any, path: str) -> tuple[float, float]:
-    ends = as_floats(bracket, path)
-    if ends.shape != (2,) or ends[0] >= ends[1]:
-        raise InputError(f"{path} is {brief(ends)}. Give the lowest value to try, then the highest.")
-    return float(ends[0]), float(ends[1])
-
-
 def _along(given: Any) -> tuple[list[str], np.ndarray]:
     if given is None:
         return [], np.zeros(1)
@@ -193,8 +185,8 @@ def _guarantee(model: Model, seed: int) -> float | None:
         lambda: hierarchy_guarantee(model, seed=seed),
     )
     for theorem in theorems:
-        # A custom neuron is refused for want of a bound on its slope.
-        with contextlib.suppress(OutsideTheorem, InputError):
+        # Each refuses a model that it does not cover.
+        with contextlib.suppress(InputError):
             strength = theorem().strength
             return None if strength == math.inf else strength
     return None

@@ -53,8 +53,7 @@ class Simulator:
             raise InputError(
                 "A pure function cannot draw a new graph for each seed. Give the network a seed."
             )
-        self._topology, self._outline = model.network.topology, _outline(model)
-        self._planned = model
+        self._planned, self._outline = model, _outline(model)
         demand, self._delays = Demand.of([Batch.of(model, 0)]), (0.0, np.inf)
         needs = kernel.needs_of(list((measures or {}).values()))
         if demand.run.delayed:
@@ -79,7 +78,7 @@ class Simulator:
             seed = whole(np.asarray(seed)[()], "seed", 0, 2**32 - 1)
         elif seed.shape or not jnp.issubdtype(seed.dtype, jnp.integer):
             raise InputError(f"seed is {seed}. Give one whole number.")
-        if model.network.topology != self._topology:
+        if model.network.topology != self._planned.network.topology:
             raise InputError("This simulator was planned for a network with other edges. Make a new one.")
         batch = Batch.of(model, seed, self._planned)
         for name, measure in (self._measures or {}).items():

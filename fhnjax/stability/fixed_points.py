@@ -10,7 +10,7 @@ import numpy as np
 import optimistix
 from jaxtyping import Array, Complex, Float
 
-from fhnjax.inverse.threshold import checked_bracket
+from fhnjax.inverse.job import checked_bracket
 from fhnjax.model.neurons import AbstractNeuron
 from fhnjax.model.system import System
 from fhnjax.stability.lone_neuron import Point, alone, rates, system_of

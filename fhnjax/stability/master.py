@@ -19,8 +19,7 @@ from fhnjax.batch.runs import Measured, Runs
 from fhnjax.batch.unknowns import Unknowns
 from fhnjax.errors import InputError
 from fhnjax.inverse.crossings import Probe, Search, scan_points, search_all
-from fhnjax.inverse.job import Job, progress_bar, time_for_exponents
-from fhnjax.inverse.threshold import checked_bracket
+from fhnjax.inverse.job import Job, checked_bracket, progress_bar, time_for_exponents
 from fhnjax.model import generators
 from fhnjax.model.coupling import Diffusive, Lag, Rotational
 from fhnjax.model.initial import History, Initial
