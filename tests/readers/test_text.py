@@ -41,7 +41,7 @@ def test_a_named_encoding_is_used_but_a_mark_wins(save):
         (b"a", "klingon", "not a text encoding"),
         (b"seed = 1\n" * 9 + b"\0", None, "zero bytes"),
         (pickle.dumps([1]), None, "pickle"),
-        (gzip.compress(b"seed = 1")[:-6], None, "cut short"),
+        (gzip.compress(b"seed = 1", mtime=0)[:-6], None, "cut short"),
     ],
 )
 def test_refusals(save, content, encoding, message):
