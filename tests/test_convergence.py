@@ -160,6 +160,6 @@ def test_strong_order_on_one_noise_path(solver, changes, order):
     # Steps small enough that noise, not the method's deterministic error, makes the error.
     levels = np.array([2, 3, 4, 5, 9])
     time = {"end": 2, "dt": 1 / 64 if order > 1 else 1 / 16, "save_every": 2, "solver": solver}
-    found = sweep(model, {"time.refine": levels}, seeds=128, measures=final_u(), **time).u0.values
+    found = sweep(model, {"time.halvings": levels}, seeds=128, measures=final_u(), **time).u0.values
     errors = np.sqrt(np.mean((found[:-1] - found[-1]) ** 2, axis=1))
     assert fitted_order(2.0 ** -levels[:-1], errors) == pytest.approx(order, abs=0.25)

@@ -81,10 +81,10 @@ def test_no_correlation_time_is_white_noise():
 
 @pytest.mark.slow
 def test_refining_keeps_the_path_and_gives_white_increments():
-    coarse, fine = path(fhn.Noise(0.5), n=400), path(fhn.Noise(0.5), n=400, refine=3, save_every=None)
+    coarse, fine = path(fhn.Noise(0.5), n=400), path(fhn.Noise(0.5), n=400, halvings=3, save_every=None)
     np.testing.assert_allclose(fine[:: (len(fine) - 1) // 32], coarse, atol=1e-13)
     model = ensemble(INTEGRATOR, 400, fhn.Noise(0.5))
-    halves = fhn.run(model, end=4, dt=0.125, refine=3, save_every=1 / 64, solver="euler")
+    halves = fhn.run(model, end=4, dt=0.125, halvings=3, save_every=1 / 64, solver="euler")
     increments = np.diff(halves.u.values, axis=0).reshape(32, 8, 400).transpose(1, 0, 2).reshape(8, -1) * 8
     np.testing.assert_allclose(np.cov(increments), np.eye(8), atol=0.05)
 

@@ -4,13 +4,13 @@ from typing import ClassVar, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Array, Bool
+from jaxtyping import Array, Bool, Int
 
 from fhnjax.analysis.measure import AbstractMeasure, option
 from fhnjax.errors import InputError
 from fhnjax.model.arrays import Field, Lanes, Value, safe_root
 from fhnjax.model.system import System
-from fhnjax.solve.observer import Interval, Sample
+from fhnjax.solve.observer import STRETCHES, Interval, Sample, Stretches, in_stretch, stretch_sizes
 from fhnjax.solve.plan import Clock
 
 Flags = Bool[Array, "neuron lane"]
@@ -60,23 +60,38 @@ class AbstractSpikeMeasure(AbstractMeasure):
         )
 
 
+class _Count(NamedTuple):
+    armed: Flags
+    spikes: Field
+    so_far: Stretches  # spikes per neuron, up to the end of each stretch
+
+
 class Rate(AbstractSpikeMeasure):
     """Spikes per neuron and unit time."""
 
     name: str = eqx.field(static=True, default="rate")
     smooth_instead: ClassVar[str] = "amplitude or isi_cv"
 
-    def begin(self, system: System) -> tuple[Flags, Field]:
-        return self._armed_at_start(system), jnp.zeros(system.shape)
+    def begin(self, system: System) -> _Count:
+        nothing = jnp.zeros((STRETCHES, system.shape[1]))
+        return _Count(self._armed_at_start(system), jnp.zeros(system.shape), nothing)
 
-    def at_step(
-        self, tally: tuple[Flags, Field], system: System, clock: Clock, step: Interval
-    ) -> tuple[Flags, Field]:
-        armed, spiked, _ = self._detect(tally[0], system, clock, step)
-        return armed, tally[1] + spiked
+    def at_step(self, tally: _Count, system: System, clock: Clock, step: Interval) -> _Count:
+        armed, spiked, _ = self._detect(tally.armed, system, clock, step)
+        return _Count(armed, tally.spikes + spiked, tally.so_far)
 
-    def finish(self, tally: tuple[Flags, Field], system: System, clock: Clock) -> Lanes:
-        return tally[1].mean(0) / (clock.end - clock.discard)
+    def at_sample(self, tally: _Count, system: System, sample: Sample) -> _Count:
+        return tally._replace(so_far=in_stretch(sample, tally.spikes.mean(0), tally.so_far))
+
+    def finish(self, tally: _Count, system: System, clock: Clock) -> Lanes:
+        return tally.spikes.mean(0) / (clock.end - clock.discard)
+
+    def stretches(self, tally: _Count, system: System, clock: Clock) -> Stretches:
+        return jnp.diff(tally.so_far, axis=0, prepend=0.0) / (stretch_sizes(clock) * clock.save_every)
+
+    def resolution(self, window: float) -> float:
+        """Whether one more spike falls in the window is a matter of phase."""
+        return 1.001 / window
 
 
 class _Intervals(NamedTuple):
@@ -114,16 +129,35 @@ class IsiCv(AbstractSpikeMeasure):
         return jnp.where(enough, safe_root(variation), jnp.nan)
 
 
+class _Swing(NamedTuple):
+    extremes: tuple[Field, Field]
+    stretch: Int[Array, ""]
+    latest: tuple[Field, Field]  # the extremes within that stretch
+    swings: Stretches
+
+
 class Amplitude(AbstractMeasure):
     """The largest u_i minus the smallest, over the samples, averaged over neurons."""
 
     name: str = eqx.field(static=True, default="amplitude")
 
-    def begin(self, system: System) -> tuple[Field, Field]:
-        return jnp.full(system.shape, jnp.inf, system.dtype), jnp.full(system.shape, -jnp.inf, system.dtype)
+    def begin(self, system: System) -> _Swing:
+        high = jnp.full(system.shape, -jnp.inf, system.dtype)
+        swings = jnp.full((STRETCHES, system.shape[1]), jnp.nan, system.dtype)
+        return _Swing((-high, high), jnp.int32(-1), (-high, high), swings)
 
-    def at_sample(self, tally: tuple[Field, Field], system: System, sample: Sample) -> tuple[Field, Field]:
-        return jnp.minimum(tally[0], sample.state["u"]), jnp.maximum(tally[1], sample.state["u"])
+    def at_sample(self, tally: _Swing, system: System, sample: Sample) -> _Swing:
+        u, is_new = sample.state["u"], sample.stretch != tally.stretch
 
-    def finish(self, tally: tuple[Field, Field], system: System, clock: Clock) -> Lanes:
-        return (tally[1] - tally[0]).mean(0)
+        def widened(low: Field, high: Field) -> tuple[Field, Field]:
+            return jnp.minimum(low, u), jnp.maximum(high, u)
+
+        low, high = widened(*(jnp.where(is_new, u, x) for x in tally.latest))
+        swings = in_stretch(sample, (high - low).mean(0), tally.swings)
+        return _Swing(widened(*tally.extremes), sample.stretch, (low, high), swings)
+
+    def finish(self, tally: _Swing, system: System, clock: Clock) -> Lanes:
+        return (tally.extremes[1] - tally.extremes[0]).mean(0)
+
+    def stretches(self, tally: _Swing, system: System, clock: Clock) -> Stretches:
+        return tally.swings

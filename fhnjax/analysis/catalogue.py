@@ -41,7 +41,7 @@ MEASURES: dict[str, type[AbstractMeasure]] = {
     "boundary_signal": BoundarySignal,
 }
 MeasureLike = str | AbstractMeasure | Callable[..., Any]
-_TAKEN = ("status", "seed", "choice")
+_TAKEN = ("status", "seed", "direction", "choice", "drifting", "simulated", "step_check")
 
 
 class CustomMeasure(AbstractReduction):

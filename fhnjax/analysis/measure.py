@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 from fhnjax.model.arrays import Lanes, safe_root
 from fhnjax.model.part import Bound, Rule, convert
 from fhnjax.model.system import System
-from fhnjax.solve.observer import AbstractObserver, Sample
+from fhnjax.solve.observer import STRETCHES, AbstractObserver, Sample, Stretches, in_stretch, stretch_sizes
 from fhnjax.solve.plan import Clock
 
 REDUCTIONS = ("mean", "rms", "max", "min", "last")
@@ -20,6 +20,16 @@ class AbstractMeasure(AbstractObserver):
     """One number per run, accumulated while it is solved. `name` is its variable in a result."""
 
     name: eqx.AbstractVar[str]
+    # If there are any, the result is an index into them. A run that diverges gets that of "diverged".
+    categories: ClassVar[tuple[str, ...]] = ()
+
+    def stretches(self, tally: Any, system: System, clock: Clock) -> Stretches | None:
+        """The measure over each stretch alone, where that has a meaning. NaN for one without samples."""
+        return None
+
+    def resolution(self, window: float) -> float:
+        """A difference that says nothing, between two values measured over `window` units of time."""
+        return 1e-3
 
 
 class AbstractReduction(AbstractMeasure):
@@ -31,26 +41,36 @@ class AbstractReduction(AbstractMeasure):
     def instant(self, system: System, sample: Sample) -> Lanes:
         """The number for one sample; its square if the reduction is "rms"."""
 
-    def begin(self, system: System) -> Lanes:
-        return jnp.full(system.shape[1], {"max": -jnp.inf, "min": jnp.inf}.get(self.reduce, 0.0), float)
+    def begin(self, system: System) -> Stretches:
+        nothing = {"max": -jnp.inf, "min": jnp.inf}.get(self.reduce, 0.0)
+        return jnp.full((STRETCHES, system.shape[1]), nothing, float)
 
-    def at_sample(self, tally: Lanes, system: System, sample: Sample) -> Lanes:
-        value = jnp.broadcast_to(self.instant(system, sample), tally.shape).astype(tally.dtype)
+    def at_sample(self, tally: Stretches, system: System, sample: Sample) -> Stretches:
+        value = jnp.asarray(self.instant(system, sample), tally.dtype)
+        if self.reduce != "last":
+            value = {"max": jnp.maximum, "min": jnp.minimum}.get(self.reduce, jnp.add)(tally, value)
+        return in_stretch(sample, value, tally)
+
+    def finish(self, tally: Stretches, system: System, clock: Clock) -> Lanes:
         if self.reduce == "last":
-            return value
-        return {"max": jnp.maximum, "min": jnp.minimum}.get(self.reduce, jnp.add)(tally, value)
+            return tally[-1]
+        if self.reduce in ("max", "min"):
+            return getattr(tally, self.reduce)(0)
+        return self._averaged(tally.sum(0), stretch_sizes(clock).sum())
 
-    def finish(self, tally: Lanes, system: System, clock: Clock) -> Lanes:
-        if self.reduce not in ("mean", "rms"):
-            return tally
-        mean = tally / (clock.last_sample - clock.first_sample + 1)
-        return mean if self.reduce == "mean" else safe_root(mean)
+    def stretches(self, tally: Stretches, system: System, clock: Clock) -> Stretches:
+        sizes = stretch_sizes(clock)
+        values = self._averaged(tally, sizes) if self.reduce in ("mean", "rms") else tally
+        return jnp.where(sizes > 0, values, jnp.nan)
+
+    def _averaged(self, total: Array, count: Array) -> Array:
+        return total / count if self.reduce == "mean" else safe_root(total / count)
 
     def over_space(self, result: Lanes, weights: Float[Array, " node"]) -> Lanes:
         if self.reduce == "rms":
             return safe_root(super().over_space(result**2, weights))
         if self.reduce in ("max", "min"):
-            return getattr(result, self.reduce)(keepdims=True)
+            return getattr(result, self.reduce)(-1, keepdims=True)
         return super().over_space(result, weights)
 
 

@@ -68,13 +68,13 @@ def _ring(group: _Group, found: Survey) -> int:
 
 def _by_scheme(variant: Variant, found: Survey, groups: list[_Group]) -> dict[plan.Scheme, list[_Group]]:
     """Groups that differ only in their step are given one scheme, and so one compilation."""
-    refined = variant.model.noise is not None and any(group.time.refine for group in groups)
+    halved = variant.model.noise is not None and any(group.time.halvings for group in groups)
     rings = [_ring(group, found) for group in groups]
     schemes = collections.defaultdict(list)
     for group, ring in zip(groups, rings, strict=True):
         similar = [r for g, r in zip(groups, rings, strict=True) if g.ahead == group.ahead and r <= 8 * ring]
         scheme = plan.scheme_for(group.time, variant.model, group.ahead, max(similar))
-        schemes[dataclasses.replace(scheme, refined=refined)].append(group)
+        schemes[dataclasses.replace(scheme, halved=halved)].append(group)
     return schemes
 
 

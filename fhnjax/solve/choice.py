@@ -75,14 +75,14 @@ def choose(time: Time, run: Traits, model: Model, needs: Needs) -> tuple[Time, l
     prefers_adaptive = method.adaptive and (method.order > 2 or method.implicit) and not must_be_fixed
     time = dataclasses.replace(time, solver=solver)
 
-    if time.has_tolerances or (time.dt is None and not time.refine and prefers_adaptive):
+    if time.has_tolerances or (time.dt is None and not time.halvings and prefers_adaptive):
         rtol = time.rtol or _RTOL[time.precision]
         time = dataclasses.replace(time, rtol=rtol, atol=time.atol or rtol / 100, save_every=_spacing(time))
     elif time.dt is None:
         time = _with_chosen_step(time, run, noise is not None)
     else:
         time = _with_given_step(time, notes)
-        step = time.dt / 2**time.refine  # type: ignore[operator]
+        step = time.dt / 2**time.halvings  # type: ignore[operator]
         if step * run.coupled_rate > 1.5 * method.stability:
             notes.append(
                 f"time.dt = {step:g} may be too large for {solver} on some of these runs, which would then "
@@ -91,7 +91,7 @@ def choose(time: Time, run: Traits, model: Model, needs: Needs) -> tuple[Time, l
     _check_samples(time, notes)
     if (
         needs.tangents
-        and (steps := (time.end - time.discard) / (time.dt or 1) * 2**time.refine) < _FEWEST_TANGENT_STEPS
+        and (steps := (time.end - time.discard) / (time.dt or 1) * 2**time.halvings) < _FEWEST_TANGENT_STEPS
     ):
         raise InputError(
             f"A Lyapunov exponent needs {_FEWEST_TANGENT_STEPS} steps after time.discard, and there are "
@@ -108,7 +108,7 @@ def _solver(time: Time, run: Traits, noise: Noise | None, unknowns: int, needs: 
         # An implicit step can outrun stiff coupling, but not a spike that it fails to resolve.
         outruns_coupling = run.neuron_rate < METHODS["rk4"].stability / time.dt < run.coupled_rate
         return "kvaerno5" if outruns_coupling and can_be_implicit else "rk4"
-    if run.delayed or time.refine:
+    if run.delayed or time.halvings:
         return "rk4"
     slow = max(run.recovery_rate, 3 / time.end)
     stiff = run.coupled_rate / slow > _STIFFNESS * (1 + (unknowns / 200) ** 2)
@@ -190,18 +190,18 @@ def _with_chosen_step(time: Time, run: Traits, noisy: bool) -> Time:
     resolution = _FIRST_ORDER_RESOLUTION if method.order == 1 else _RESOLUTION
     coupled = run.neuron_rate if method.implicit else run.coupled_rate
 
-    def halvings(step: float, rate: float) -> int:
+    def to_resolve(step: float, rate: float) -> int:
         return math.ceil(math.log2(_ceiling(step * rate)))
 
     # The neuron alone sets the base step. What coupling and initial state ask for beyond it is a
     # refinement of the same noise path, so that the points of a sweep keep one realization.
-    base = spacing / 2 ** halvings(spacing, run.neuron_rate / resolution)
-    extra = halvings(base, max(coupled / resolution, run.start_rate + coupled - run.neuron_rate))
+    base = spacing / 2 ** to_resolve(spacing, run.neuron_rate / resolution)
+    extra = to_resolve(base, max(coupled / resolution, run.start_rate + coupled - run.neuron_rate))
     limits.require(
         "STEPS", time.end / base * 2.0**extra, "The number of steps that these rates need", _FEWER_STEPS
     )
     if noisy:
-        return dataclasses.replace(time, dt=base, refine=time.refine + extra, save_every=spacing)
+        return dataclasses.replace(time, dt=base, halvings=time.halvings + extra, save_every=spacing)
     return dataclasses.replace(time, dt=base / 2**extra, save_every=spacing)
 
 
@@ -213,7 +213,7 @@ def _with_given_step(time: Time, notes: list[str]) -> Time:
     name, span = ("end", time.end) if time.save_every is None else ("save_every", time.save_every)
     limits.require("STEPS", time.end / time.dt, "The number of steps", _FEWER_STEPS)
     steps = _ceiling(span / time.dt)
-    fits = is_whole(span / time.dt * (1 if time.save_every is None else 2**time.refine))
+    fits = is_whole(span / time.dt * (1 if time.save_every is None else 2**time.halvings))
     dt = time.dt if fits else span / steps
     if dt != time.dt:
         notes.append(
@@ -235,7 +235,7 @@ def sample_range(time: Time) -> tuple[int, int]:
 
 def _check_samples(time: Time, notes: list[str]) -> None:
     assert time.save_every is not None
-    finest = time.save_every if time.dt is None else time.dt / 2**time.refine
+    finest = time.save_every if time.dt is None else time.dt / 2**time.halvings
     limits.require("STEPS", time.end / finest, "The number of steps", _FEWER_STEPS)
     last = sample_range(time)[1] * time.save_every
     if last <= time.discard:

@@ -41,7 +41,7 @@ def share_of(noise: Field, name: str, response_row: int) -> Field:
 
 class NoisePath:
     def __init__(self, system: System, scheme: Scheme, clock: Clock) -> None:
-        self.seeds, self.dtype, self.clock, self.refined = system.seeds, system.dtype, clock, scheme.refined
+        self.seeds, self.dtype, self.clock, self.halved = system.seeds, system.dtype, clock, scheme.halved
         self.rows = (1 if system.noise.common else system.n) + response_row(system)
         self.correlation_time = system.noise.correlation_time
         self.with_area = scheme.method.noise == "levy"
@@ -74,10 +74,10 @@ class NoisePath:
     def _standard(self, steps: Int[Array, " step"]) -> tuple[Draws, Any]:
         """Each step's Wiener increment and, if it is used, its Lévy area, both scaled to variance 1.
 
-        A refined step starts from the draws of the step that contains it, and descends by halves along
+        A halved step starts from the draws of the step that contains it, and descends by halves along
         the Brownian bridge, conditioned on both.
         """
-        levels = self.clock.refine
+        levels = self.clock.halvings
 
         def drawn(steps: Int[Array, " step"]) -> tuple[Draws, Draws]:
             return self._normals(draws.stream("noise"), steps), self._normals(
@@ -100,7 +100,7 @@ class NoisePath:
         def needed(pair: tuple[Draws, Draws]) -> tuple[Draws, Any]:
             return pair if self.with_area or self.correlation_time is not None else (pair[0], None)
 
-        if not self.refined:
+        if not self.halved:
             return needed(drawn(steps))
         return lax.cond(
             levels == 0,

@@ -20,8 +20,14 @@ from fhnjax.solve.plan import Clock
 Scalar = Float[Array, ""]
 
 
+# The measured samples fall into this many stretches of equal length, which show whether a run has settled.
+STRETCHES = 8
+Stretches = Float[Array, "stretch lane"]
+
+
 class Sample(NamedTuple):
     number: Int[Array, ""]
+    stretch: Int[Array, ""]
     t: Scalar
     state: State
     past: Past
@@ -34,6 +40,27 @@ class Interval(NamedTuple):
     end: Scalar
     before: State
     after: State
+
+
+def stretch_of(number: Int[Array, ""], clock: Clock) -> Int[Array, ""]:
+    """Counted back from the end, so that the last stretch is never empty."""
+    return STRETCHES - 1 - jnp.sum(clock.last_sample - number >= _stretch_ends(clock)[1:], dtype=jnp.int32)
+
+
+def stretch_sizes(clock: Clock) -> Int[Array, "stretch 1"]:
+    """The number of samples in each."""
+    return jnp.diff(_stretch_ends(clock))[::-1, None]
+
+
+def _stretch_ends(clock: Clock) -> Int[Array, " end"]:
+    whole, rest = jnp.divmod(clock.last_sample - clock.first_sample + 1, STRETCHES)
+    k = jnp.arange(STRETCHES + 1, dtype=jnp.int32)
+    return k * whole + jnp.minimum(k, rest)
+
+
+def in_stretch(sample: Sample, new: Array, kept: Stretches) -> Stretches:
+    """`kept`, with `new` in the sample's stretch."""
+    return jnp.where(jnp.arange(STRETCHES)[:, None] == sample.stretch, new, kept)
 
 
 class AbstractObserver(eqx.Module):
@@ -70,7 +97,7 @@ class AbstractObserver(eqx.Module):
 
     def over_space(self, result: Any, weights: Float[Array, " node"]) -> Any:
         """For spatial neurons, the result of the one lane from those at the nodes. The weights sum to 1."""
-        return (result * weights).sum(keepdims=True)
+        return (result * weights).sum(-1, keepdims=True)
 
 
 class Watch:
@@ -86,7 +113,7 @@ class Watch:
     def at_sample(self, tallies: list[Any], due: Array, number: Array, state: State, past: Past) -> list[Any]:
         """Take sample `number`, if it is `due` and in the measured window."""
         clock = self.clock
-        sample = Sample(number, number * clock.save_every, state, past)
+        sample = Sample(number, stretch_of(number, clock), number * clock.save_every, state, past)
 
         def take(tallies: list[Any]) -> list[Any]:
             pairs = zip(self.observers, tallies, strict=True)

@@ -34,7 +34,7 @@ class Scheme:
     # Steps of history that are allocated.
     capacity: int = 0
     splits_at_delays: bool = False
-    refined: bool = False
+    halved: bool = False
     # Whether a gradient may be taken. If not, nothing is traced for one.
     differentiable: bool = False
     # Reverse-mode differentiation needs the number of steps ahead of time. None: forward runs only.
@@ -54,7 +54,7 @@ class Clock(NamedTuple):
     last_sample: Any
     dt: Any
     stride: Any  # steps per sample
-    refine: Any
+    halvings: Any
     ring: Any  # steps of history in use
     rtol: Any
     atol: Any
@@ -67,7 +67,7 @@ class Clock(NamedTuple):
 
 def step_of(time: Time) -> float:
     assert time.dt is not None
-    return time.dt / 2**time.refine
+    return time.dt / 2**time.halvings
 
 
 def lookahead(time: Time, shortest_delay: Float[np.ndarray, "*lane"]) -> Int[np.ndarray, "*lane"]:
@@ -86,7 +86,7 @@ def scheme_for(
     """`ahead` is None for runs without delays. Spare room lets longer delays reuse the code."""
     assert time.solver is not None
     noisy, n = model.noise is not None, model.network.n
-    scheme = Scheme(time.solver, time.precision, adaptive=time.dt is None, refined=noisy and time.refine > 0)
+    scheme = Scheme(time.solver, time.precision, adaptive=time.dt is None, halved=noisy and time.halvings > 0)
     if not ahead and model.control is not None and model.control.reads_input:
         raise InputError(
             "The chain law reads each neuron's past input, so no lag may be shorter than the step. "
@@ -157,7 +157,7 @@ def clock_for(time: Time, ring: int, rate: float) -> Clock:
         np.int32(last),
         np.float64(dt),
         np.int32(round(time.save_every / dt)),
-        np.int32(time.refine),
+        np.int32(time.halvings),
         np.int32(ring),
         np.float64(time.rtol or 0),
         np.float64(time.atol or 0),

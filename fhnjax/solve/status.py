@@ -10,6 +10,7 @@ class Status(enum.IntEnum):
     DIVERGED = 1
     SOLVER_FAILED = 2
     OUT_OF_RANGE = 3
+    MISSING = 4
 
 
 EXPLANATIONS = {

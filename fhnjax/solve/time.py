@@ -16,7 +16,7 @@ _NUMBERS: dict[str, Bound] = {
     "atol": "positive",
     "save_every": "positive",
 }
-SWEEPABLE = (*_NUMBERS, "refine")
+SWEEPABLE = (*_NUMBERS, "halvings")
 
 
 class TimeOptions(TypedDict, total=False):
@@ -29,7 +29,7 @@ class TimeOptions(TypedDict, total=False):
     atol: float | None
     solver: str | None
     save_every: float | None
-    refine: int
+    halvings: int
     precision: str
 
 
@@ -38,8 +38,8 @@ class Time:
     """The [time] table. What is None is chosen for the user.
 
     `dt` asks for fixed steps, and `rtol` or `atol` for adaptive ones. Samples lie at the multiples of
-    `save_every`, and measures ignore those before `discard`. `refine` halves the step that many times
-    and keeps the noise path.
+    `save_every`, and measures ignore those before `discard`. The step is halved `halvings` times,
+    on the same noise path.
     """
 
     end: float
@@ -49,7 +49,7 @@ class Time:
     atol: float | None = None
     solver: str | None = None
     save_every: float | None = None
-    refine: int = 0
+    halvings: int = 0
     precision: str = "float64"
 
     def __post_init__(self) -> None:
@@ -58,7 +58,7 @@ class Time:
                 getattr(self, name), f"time.{name}", Rule("model", bound, name not in ("end", "discard"))
             )
             object.__setattr__(self, name, None if value is None else float(value))
-        object.__setattr__(self, "refine", whole(self.refine, "time.refine", 0, 30))
+        object.__setattr__(self, "halvings", whole(self.halvings, "time.halvings", 0, 30))
         if self.solver is not None and self.solver not in list(METHODS):
             raise unknown("time.solver", self.solver, METHODS)
         if self.precision not in PRECISIONS:
@@ -73,10 +73,10 @@ class Time:
                 raise InputError(
                     f"time.{name} is {getattr(self, name):g}, past time.end, {self.end:g}. Lower it."
                 )
-        if self.has_tolerances and (self.dt is not None or self.refine):
+        if self.has_tolerances and (self.dt is not None or self.halvings):
             raise InputError(
-                "time.dt and time.refine ask for fixed steps, and time.rtol and time.atol for adaptive ones. "
-                "Keep one of the two kinds."
+                "time.dt and time.halvings ask for fixed steps, and time.rtol and time.atol for adaptive "
+                "ones. Keep one of the two kinds."
             )
 
     @property
@@ -93,8 +93,8 @@ class Time:
         if base is not None:
             # Asking for one kind of step replaces the other kind.
             asked = {key for key, value in options.items() if value}
-            cleared: dict[str, Any] = {"dt": None, "refine": 0} if asked & {"rtol", "atol"} else {}
-            if asked & {"dt", "refine"}:
+            cleared: dict[str, Any] = {"dt": None, "halvings": 0} if asked & {"rtol", "atol"} else {}
+            if asked & {"dt", "halvings"}:
                 cleared |= {"rtol": None, "atol": None}
             return dataclasses.replace(base, **cleared | dict(options))
         if "end" not in options:
