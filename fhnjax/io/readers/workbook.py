@@ -7,6 +7,7 @@ import warnings
 from typing import Any
 
 from fhnjax.errors import InputError, unknown
+from fhnjax.extras import require
 from fhnjax.io.readers.numerals import Exact, is_number
 from fhnjax.io.readers.rows import Rows, is_comment, require_cells
 from fhnjax.io.readers.unpack import Archive, parsing
@@ -66,10 +67,7 @@ def _choose_sheet(sheets: list[Any], name: str, sheet: str | int | None) -> Any:
 def read_sheet(data: bytes, archive: Archive, sheet: str | int | None) -> Rows:
     """The rows of the sheet with that name or position, or of the only sheet with data."""
     name = archive.name
-    try:
-        import openpyxl
-    except ImportError as error:
-        raise InputError(f'Reading {name} needs openpyxl. Install it with: pip install ".[xlsx]"') from error
+    openpyxl = require("openpyxl", "xlsx", f"Reading {name}")
     _refuse_entities(archive)
     with parsing(name, "an xlsx workbook"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # They concern styles and extensions.
