@@ -20,6 +20,7 @@ from .inverse.threshold_result import Threshold as Threshold
 from .inverse.threshold_result import ThresholdCurve as ThresholdCurve
 from .inverse.verdict import Estimate as Estimate
 from .io.experiment_file import load_experiment as load_experiment
+from .io.export import export as export
 from .io.store import open_result as open_result
 from .io.tables import load_network as load_network
 from .model.coupling import Additive as Additive

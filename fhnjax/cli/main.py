@@ -6,14 +6,24 @@ from typing import Annotated, Any
 
 import typer
 
-from fhnjax.cli import inverse, network, plot, reproduce, solve
+from fhnjax.cli import export, init, inverse, network, plot, reproduce, solve
 from fhnjax.errors import FhnjaxWarning, InputError
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-_QUESTIONS = (inverse.threshold, inverse.fit, inverse.estimate)
-for command in (solve.run, solve.sweep, plot.plot, network.network, *_QUESTIONS, reproduce.reproduce):
+for command in (
+    init.init,
+    solve.run,
+    solve.sweep,
+    plot.plot,
+    export.export,
+    network.network,
+    inverse.threshold,
+    inverse.fit,
+    inverse.estimate,
+    reproduce.reproduce,
+):
     app.command()(command)
 
 

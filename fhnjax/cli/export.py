@@ -1,0 +1,19 @@
+"""`fhnjax export`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def export(
+    store: Annotated[Path, typer.Argument(metavar="RESULT", help="The Zarr store of a run or a sweep.")],
+    out: Annotated[Path, typer.Argument(metavar="OUT", help="A name that ends in .nc or .csv.")],
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing file.")] = False,
+) -> None:
+    """Write a result as NetCDF, or as CSV with one row per point."""
+    import fhnjax as fhn
+
+    fhn.export(store, out, overwrite=overwrite)
+    print(f"Wrote {out}", file=sys.stderr)

@@ -1,0 +1,152 @@
+"""Results as NetCDF or tidy CSV, for other programs. docs/export.md describes both."""
+
+import json
+import math
+import os
+import re
+import tempfile
+from collections.abc import Hashable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray
+
+from fhnjax.errors import InputError
+from fhnjax.extras import require
+from fhnjax.io.store import open_result
+
+_ROWS_AT_ONCE = 16_384
+# What starts a formula in a spreadsheet. The apostrophe is escaped too, so that the escape can be undone.
+_ESCAPED_STARTS = tuple("=+-@\t\r\n'")
+# Spreadsheets also split at semicolons and tabs, and what follows one could start a formula.
+_NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]|^ | $')
+_NO_CATEGORY = -1
+
+
+def export(result: xarray.Dataset | str | Path, path: str | Path, *, overwrite: bool = False) -> None:
+    """Write a result as NetCDF (.nc) or as CSV with one row per point (.csv), whole or not at all.
+
+    Args:
+        result: A run or a sweep, a selection from one, or the path of its store.
+        path: The file to write. Its suffix decides the format. NetCDF needs the extra `netcdf`.
+        overwrite: Whether an existing file may be replaced.
+    """
+    path = Path(path)
+    write = {".nc": _write_netcdf, ".csv": _write_csv}.get(path.suffix.lower())
+    if write is None:
+        raise InputError(f"{path} names no format to export to. End it with .nc for NetCDF, or with .csv.")
+    if isinstance(result, str | os.PathLike):
+        result = open_result(result)
+    if not isinstance(result, xarray.Dataset):
+        raise InputError(
+            f"A {type(result).__name__} cannot be exported. Give a result or the path of its store. "
+            'For one variable alone, select it with a list: result[["sync_error"]].'
+        )
+    _require_free(path, overwrite)
+    target = path.resolve()
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        scratch = tempfile.TemporaryDirectory(dir=target.parent, prefix=".fhnjax.")
+    except OSError as error:
+        raise InputError(
+            f"Nothing can be written in {path.parent}: {error.strerror}. Choose another place."
+        ) from None
+    with scratch as folder:
+        write(result, new := Path(folder, "new"))
+        with new.open("r+b") as file:
+            os.fsync(file.fileno())
+        _require_free(path, overwrite)
+        new.replace(target)
+
+
+def _require_free(path: Path, overwrite: bool) -> None:
+    if os.path.lexists(path) and not path.is_file():
+        raise InputError(f"{path} exists and is not a plain file. Choose another name.")
+    if path.exists() and not overwrite:
+        raise InputError(
+            f"{path} exists. Choose another name, or replace it with --overwrite (overwrite=True in Python)."
+        )
+
+
+def _write_netcdf(result: xarray.Dataset, path: Path) -> None:
+    for module in ("h5py", "h5netcdf"):
+        require(module, "netcdf", "Writing NetCDF")
+    if unfit := [name for name in map(str, result.variables) if "/" in name]:
+        raise InputError(f"NetCDF allows no / in a name such as {unfit[0]!r}. Change it with result.rename.")
+    result = result.copy()
+    result.attrs = {key: _attribute(value) for key, value in result.attrs.items()}
+    for variable in result.variables.values():
+        variable.encoding = {}  # Zarr's chunks and codecs
+        variable.attrs = {key: _attribute(value) for key, value in variable.attrs.items()}
+        if "flag_values" in variable.attrs:  # The CF conventions ask for the variable's own type.
+            variable.attrs["flag_values"] = np.asarray(variable.attrs["flag_values"], variable.dtype)
+    result.to_netcdf(path, engine="h5netcdf")
+
+
+def _attribute(value: Any) -> Any:
+    """What NetCDF has no type for becomes JSON text."""
+    if isinstance(value, np.bool_):
+        value = bool(value)
+    return json.dumps(value) if value is None or isinstance(value, bool | dict) else value
+
+
+def _write_csv(result: xarray.Dataset, path: Path) -> None:
+    widest = max(result.data_vars.values(), key=lambda each: each.ndim, default=result)
+    sizes = dict(widest.sizes)
+    if strays := [name for name, each in result.variables.items() if not set(each.dims) <= set(sizes)]:
+        raise InputError(
+            f"One row per {', '.join(map(str, sizes))} leaves no place for {', '.join(map(str, strays))}. "
+            "Export to .nc, or select variables that share their dimensions."
+        )
+    # A store keeps no order among its variables, and should give the same file as the result in memory.
+    names = [
+        *sizes,
+        *sorted((name for name in result.coords if name not in sizes), key=str),
+        *sorted(result.data_vars, key=lambda name: (name == "status", str(name))),
+    ]
+    columns = [result[name].variable for name in names]
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write(",".join(_text(name) for name in names) + "\n")
+        for block in _blocks(sizes):
+            shape = {name: part.stop - part.start for name, part in block.items()}
+            # Coordinates are put into words before they are repeated, which halves the work.
+            pieces = (column.isel(block, missing_dims="ignore") for column in columns)
+            cells = (xarray.Variable(piece.dims, _cells(piece)).set_dims(shape) for piece in pieces)
+            rows = zip(*(each.values.ravel().tolist() for each in cells), strict=True)
+            file.writelines(",".join(row) + "\n" for row in rows)
+
+
+def _blocks(sizes: Mapping[Hashable, int]) -> Iterator[dict[Hashable, slice]]:
+    """Boxes of at most `_ROWS_AT_ONCE` points that cover the dimensions in C order."""
+    if not sizes:
+        yield {}
+    elif all(sizes.values()):
+        (first, size), *others = sizes.items()
+        stride = max(1, _ROWS_AT_ONCE // math.prod(count for _, count in others))
+        for start in range(0, size, stride):
+            for rest in _blocks(dict(others)):
+                yield {first: slice(start, min(start + stride, size)), **rest}
+
+
+def _cells(variable: xarray.Variable) -> np.ndarray:
+    values, kind = variable.values.ravel().tolist(), variable.dtype.kind
+    # A mean over seeds keeps the attributes, but is no category any more.
+    if kind in "iu" and {"flag_values", "flag_meanings"} <= variable.attrs.keys():
+        codes, meanings = np.ravel(variable.attrs["flag_values"]), variable.attrs["flag_meanings"].split()
+        names = {_NO_CATEGORY: ""} | dict(zip(codes.tolist(), map(_text, meanings), strict=True))
+        cells = [names[value] if value in names else str(value) for value in values]
+    elif kind == "b":
+        cells = ["true" if value else "false" for value in values]
+    elif kind in "iuf":
+        cells = ["NaN" if cell == "nan" else cell for cell in map(repr, values)]
+    else:
+        cells = [_text(value) for value in values]
+    return np.array(cells, object).reshape(variable.shape)
+
+
+def _text(value: object) -> str:
+    text = str(value)
+    if text.lstrip(" ").startswith(_ESCAPED_STARTS):
+        text = "'" + text
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
