@@ -6,7 +6,9 @@ import importlib.metadata
 import json
 import math
 import os
+import re
 import tempfile
+import urllib.parse
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -18,6 +20,11 @@ from fhnjax.errors import InputError
 from fhnjax.plot import files
 
 _LIBRARIES = ("fhnjax", "jax", "diffrax", "numpy", "scipy")
+# What Markdown, HTML or a renderer of mathematics would act on. A < before a space, or a _ inside a word,
+# is left as it is, so that the file also reads well as plain text.
+_MARKUP = re.compile(r"[\\`*\[\]|$~#]|<(?![ =])|&(?=[\w#])|(?<![^\W_])_|_(?![^\W_])")
+# The place in a quotation's or list's marker where a backslash goes.
+_BLOCK_START = re.compile(r"^(?=[-+>])|^\d+(?=[.)](?: |$))")
 
 
 class Verdict(enum.StrEnum):
@@ -132,10 +139,12 @@ class Report:
         return json.dumps(_plain(content, "The report", infinity=str), indent=1, ensure_ascii=False) + "\n"
 
     def markdown(self) -> str:
+        """All text is shown literally: none of it is taken as markup."""
         return "\n\n".join(self._blocks()) + "\n"
 
     def _blocks(self) -> Iterator[str]:
-        yield from (f"# {self.paper}", self.citation, self.setup, "## Claims")
+        yield from (f"# {_literal(self.paper)}", _paragraph(self.citation), _paragraph(self.setup))
+        yield "## Claims"
         yield _grid(("Claim", "Where", "Verdict"), [(c.title, c.where, c.verdict) for c in self.claims])
         for claim in self.claims:
             entries = {
@@ -145,16 +154,19 @@ class Report:
                 "Criterion": claim.criterion,
                 "Verdict": claim.verdict,
             }
-            yield f"### {claim.title}"
-            yield "\n".join(f"- **{label}:** {text}" for label, text in entries.items() if text)
+            yield f"### {_literal(claim.title)}"
+            yield "\n".join(
+                f"- **{_literal(label)}:** {_literal(text)}" for label, text in entries.items() if text
+            )
         if self.tables:
             yield "## Tables"
         for table in self.tables:
-            yield from (table.caption, _grid(table.columns, table.rows))
+            yield from (_paragraph(table.caption), _grid(table.columns, table.rows))
         if self.figures:
             yield "## Figures"
         for picture in self.figures:
-            yield from (f"![{picture.name}]({picture.file})", picture.caption)
+            yield f"![{_literal(picture.name)}]({urllib.parse.quote(picture.file)})"
+            yield _paragraph(picture.caption)
 
     def __repr__(self) -> str:
         return "\n".join([f"Report on {self.paper}", *(f"  {c.title}: {c.verdict}" for c in self.claims)])
@@ -198,4 +210,13 @@ def _grid(columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
 
 def _cell(value: Any) -> str:
     text = "–" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)
-    return text.replace("|", r"\|")
+    return _literal(text)
+
+
+def _literal(text: str) -> str:
+    """Markdown that shows `text` as it is, on one line."""
+    return _MARKUP.sub(r"\\\g<0>", " ".join(text.split()))
+
+
+def _paragraph(text: str) -> str:
+    return _BLOCK_START.sub(r"\g<0>\\", _literal(text))
