@@ -16,8 +16,9 @@ from fhnjax.errors import InputError
 from fhnjax.inverse.constraints import Constraints
 from fhnjax.inverse.descent import Goal, Starts, descend
 from fhnjax.inverse.job import JITTER, Job, progress_bar
+from fhnjax.inverse.printing import rounded
 from fhnjax.model.model import Model
-from fhnjax.model.part import Rule, brief, convert, flag, whole
+from fhnjax.model.part import Rule, convert, flag, whole
 from fhnjax.solve.time import Time, TimeOptions
 
 _FEWEST_HELD_OUT = 8
@@ -55,7 +56,7 @@ class Fit:
         lines = [
             f"{verdict}: {self.measure} = {self.achieved:.6g} for a target of {self.target:g}, "
             f"after {len(self.history)} steps.",
-            *(f"  {path} = {brief(np.asarray(value))}" for path, value in self.parameters.items()),
+            *(f"  {path} = {rounded(value)}" for path, value in self.parameters.items()),
             f"On other seeds it is {self.held_out:.6g} ± {self.held_out_stderr:.2g}."
             + " The fit does not carry over to them: use more seeds, or a longer run."
             * (not self.carries_over),

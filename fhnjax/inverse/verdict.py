@@ -11,6 +11,7 @@ import xarray
 from fhnjax.batch.unknowns import Unknowns, Vector
 from fhnjax.errors import InputError
 from fhnjax.inverse.homotopy import Homotopy, Path, Stage
+from fhnjax.inverse.printing import rounded
 from fhnjax.inverse.recording import Recording
 from fhnjax.inverse.shooting import READOUT_PATHS, Shooter
 from fhnjax.inverse.uncertainty import persistence, standard_errors
@@ -60,11 +61,9 @@ class Estimate:
         return self.status == "converged"
 
     def __repr__(self) -> str:
-        def shown(value: Any, digits: int) -> str:
-            return np.array2string(np.asarray(value), formatter={"all": lambda x: f"{x:.{digits}g}"})
-
         lines = [
-            f"  {path} = {shown(x, 6)} ± {shown(self.stderr[path], 2)}" for path, x in self.parameters.items()
+            f"  {path} = {rounded(x)} ± {rounded(self.stderr[path], 2)}"
+            for path, x in self.parameters.items()
         ]
         quality = (
             f"The RMS misfit is {self.rms:.4g}, and the fit explains {self.explained:.1%} of the variance of "

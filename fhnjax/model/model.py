@@ -152,7 +152,7 @@ class Model(eqx.Module):
         return Model(**parts)
 
     def __repr__(self) -> str:
-        lines = (f"  {name}={part!r},\n" for name, part in self.sections().items() if part)
+        lines = (f"  {name}={brief(part)},\n" for name, part in self.sections().items() if part)
         return f"Model(\n{''.join(lines)})"
 
 

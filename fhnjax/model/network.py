@@ -190,7 +190,8 @@ class Network(Part):
         kind = f"{self.recipe.kind}, " if self.recipe else ""
         extras = ", with lengths" * (self.lengths is not None)
         extras += f", normalize={self.normalize!r}" * (self.normalize != "none")
-        return f"Network({kind}{self.n} neurons, {self.edges} edges{extras})"
+        sizes = f"{self.n:,} neuron{'s' * (self.n != 1)}, {self.edges:,} edge{'s' * (self.edges != 1)}"
+        return f"Network({kind}{sizes}{extras})"
 
 
 def is_from_previous(targets: Any, sources: Any, n: int) -> Any:

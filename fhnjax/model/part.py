@@ -15,6 +15,7 @@ from fhnjax.errors import InputError
 Per = Literal["model", "neuron", "edge"]
 Bound = Literal["positive", "non-negative"] | None
 PartT = TypeVar("PartT", bound="Part")
+_MOST_SHOWN = 8
 
 
 @dataclasses.dataclass(frozen=True)
@@ -171,7 +172,13 @@ def require_function(value: Any, path: str) -> None:
 
 def brief(value: Any) -> str:
     """A short, readable form of a setting."""
-    if isinstance(value, np.ndarray | np.generic | jax.Array) and not is_traced(value):
-        return repr(value.tolist()) if value.size <= 8 else f"<array of shape {value.shape}>"
+    if isinstance(value, jax.core.Tracer):
+        return f"<traced array of shape {value.shape}>" if value.shape else "<traced>"
+    if isinstance(value, np.ndarray | np.generic | jax.Array):
+        return repr(value.tolist()) if value.size <= _MOST_SHOWN else f"<array of shape {value.shape}>"
+    if type(value) is tuple:
+        if len(value) > _MOST_SHOWN:
+            return f"({', '.join(map(brief, value[:3]))}, ... {len(value):,} in all)"
+        return f"({', '.join(map(brief, value))}{',' * (len(value) == 1)})"
     text = getattr(value, "__name__", None) or repr(value)
-    return text if len(text) <= 200 or isinstance(value, Part | tuple) else text[:197] + "..."
+    return text if len(text) <= 200 or isinstance(value, Part) else text[:197] + "..."
