@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+NOTEBOOKS ?= $(wildcard notebooks/*.ipynb)
 
-.PHONY: demo test test-slow bench install-dev
+.PHONY: demo test test-slow test-lowest test-wheel lint docs notebooks bench install-dev
 
 demo: $(VENV)/.installed
 	$(BIN)/fhnjax sweep sweeps/demo.toml --out demo.zarr --overwrite
@@ -12,6 +13,25 @@ test: install-dev
 
 test-slow: install-dev
 	$(BIN)/pytest -n auto --dist loadfile -m slow
+
+test-lowest:
+	.ci/test-lowest
+
+test-wheel:
+	PYTHON=$(PYTHON) .ci/test-wheel
+
+lint: install-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: $(VENV)/.installed-docs
+	$(BIN)/mkdocs build --strict
+
+# The outputs are thrown away, so the files stay as committed.
+notebooks: $(if $(NOTEBOOKS),$(VENV)/.installed-notebooks)
+	$(if $(NOTEBOOKS),PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter-execute --timeout=900 $(NOTEBOOKS))
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks

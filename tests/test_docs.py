@@ -1,4 +1,4 @@
-"""The examples in the README, in docs/ and in docstrings work as written."""
+"""The examples in the README, in docs/ and in docstrings work as written, and the manual is complete."""
 
 import doctest
 import importlib
@@ -99,3 +99,15 @@ def test_docstring_examples(source):
     outcome = doctest.testmod(importlib.import_module(name), verbose=False)
     assert outcome.attempted
     assert not outcome.failed
+
+
+def test_every_page_is_in_the_navigation():
+    listed = re.findall(
+        r"^ +- (?:[^:\n]+: )?(\S+\.md)$", (ROOT / "mkdocs.yml").read_text("utf-8"), re.MULTILINE
+    )
+    assert {page.relative_to(ROOT / "docs").as_posix() for page in PAGES} - set(listed) == set()
+
+
+def test_the_api_page_lists_exactly_the_public_names():
+    listed = re.findall(r"^::: fhnjax\.(\w+)$", (ROOT / "docs" / "api.md").read_text("utf-8"), re.MULTILINE)
+    assert sorted(listed) == sorted(fhn.__all__)
