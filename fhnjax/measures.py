@@ -4,6 +4,8 @@ from fhnjax.analysis.activity import Amplitude, IsiCv, Rate
 from fhnjax.analysis.catalogue import CustomMeasure
 from fhnjax.analysis.energy import LyapunovEnergy
 from fhnjax.analysis.lyapunov import Lyapunov, TransverseLyapunov
+from fhnjax.analysis.regime import Regime
+from fhnjax.analysis.regime_shares import regime_shares
 from fhnjax.analysis.spatial import AsynchronousDegree, BoundarySignal
 from fhnjax.analysis.synchrony import LagError, OrderParameter, PrecisionU, PrecisionV, SyncError, SyncTime
 from fhnjax.analysis.tracking import ControlEffort, ResponseError, ResponseLagError, ResponsePrecision
@@ -22,10 +24,12 @@ __all__ = [
     "PrecisionU",
     "PrecisionV",
     "Rate",
+    "Regime",
     "ResponseError",
     "ResponseLagError",
     "ResponsePrecision",
     "SyncError",
     "SyncTime",
     "TransverseLyapunov",
+    "regime_shares",
 ]

@@ -10,6 +10,7 @@ from fhnjax.analysis.activity import Amplitude, IsiCv, Rate
 from fhnjax.analysis.energy import LyapunovEnergy
 from fhnjax.analysis.lyapunov import Lyapunov, TransverseLyapunov
 from fhnjax.analysis.measure import REDUCTIONS, AbstractMeasure, AbstractReduction
+from fhnjax.analysis.regime import Regime
 from fhnjax.analysis.spatial import AsynchronousDegree, BoundarySignal
 from fhnjax.analysis.synchrony import LagError, OrderParameter, PrecisionU, PrecisionV, SyncError, SyncTime
 from fhnjax.analysis.tracking import ControlEffort, ResponseError, ResponseLagError, ResponsePrecision
@@ -33,6 +34,7 @@ MEASURES: dict[str, type[AbstractMeasure]] = {
     "rate": Rate,
     "isi_cv": IsiCv,
     "amplitude": Amplitude,
+    "regime": Regime,
     "control_effort": ControlEffort,
     "response_error": ResponseError,
     "response_lag_error": ResponseLagError,

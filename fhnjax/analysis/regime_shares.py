@@ -1,0 +1,61 @@
+"""Basin stability: the share of a sweep's seeds that end in each regime."""
+
+import numbers
+
+import numpy as np
+import xarray
+from scipy.special import betaincinv
+
+from fhnjax.errors import InputError, unknown
+
+# Coordinates that say something of each point of a sweep, and not where it is.
+POINT_NOTES = ("choice", "drifting", "simulated", "step_check")
+
+
+def categories_of(values: xarray.DataArray) -> dict[int, str]:
+    """The name of each index of a categorical measure, and nothing for any other measure."""
+    names = str(values.attrs.get("flag_meanings", "")).split()
+    return dict(zip(np.ravel(values.attrs.get("flag_values", [])).tolist(), names, strict=True))
+
+
+def regime_shares(
+    result: xarray.Dataset, measure: str = "regime", confidence: float = 0.95
+) -> xarray.Dataset:
+    """The share of the seeds in each regime, with a Clopper-Pearson interval.
+
+    Returns `share`, `low` and `high` over the sweep's axes and `regime`, and `seeds`, the number of seeds
+    that have a value at each point. Where none has, the share and its interval are NaN. Values that a
+    refined sweep filled in count like the others, and `filled` says how many they are.
+
+    Args:
+        result: A sweep.
+        measure: The name of its categorical measure.
+        confidence: The least probability with which an interval holds its regime's true share.
+    """
+    if not isinstance(result, xarray.Dataset) or "seed" not in result.coords:
+        raise InputError("Shares are taken over seeds. Give the whole dataset from fhnjax.sweep.")
+    names = [str(name) for name in result.data_vars if name != "status"]
+    if measure not in names:
+        raise unknown("measure", measure, names)
+    if not (categories := categories_of(result[measure])):
+        raise InputError(f'{measure} has no categories. Sweep with the measure "regime", and name that.')
+    if not isinstance(confidence, numbers.Real) or not 0 < confidence < 1:
+        raise InputError(f"confidence is {confidence!r}. Give a number between 0 and 1, such as 0.95.")
+
+    values = result[measure] if "seed" in result.dims else result[measure].expand_dims("seed")
+    filled = values.isin(list(categories)) & ~values.coords.get("simulated", np.True_)
+    values, filled = (x.drop_vars(POINT_NOTES, errors="ignore") for x in (values, filled))
+    counts = xarray.concat([(values == index).sum("seed") for index in categories], "regime")
+    counts = counts.assign_coords(regime=list(categories.values())).transpose(..., "regime").drop_attrs()
+    seeds = counts.sum("regime")
+    hits, tail = counts.where(seeds > 0), (1 - confidence) / 2
+    low = betaincinv(hits, seeds - hits + 1, tail).where(hits != 0, 0.0)
+    high = betaincinv(hits + 1, seeds - hits, 1 - tail).where(hits != seeds, 1.0)
+    variables = {
+        "share": hits / seeds,
+        "low": low,
+        "high": high,
+        "seeds": seeds,
+        "filled": filled.sum("seed").drop_attrs(),
+    }
+    return xarray.Dataset(variables, attrs={"confidence": float(confidence), "interval": "Clopper-Pearson"})
