@@ -1,0 +1,79 @@
+"""Sweeps of fhnjax alone that are built from its own generators and files."""
+
+import gc
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import fhnjax as fhn
+from benchmarks.problem import Job
+from benchmarks.sides.ours import errors, quiet_sweep
+from benchmarks.worker import resident_bytes
+
+DEMO = Path(__file__).parents[2] / "sweeps" / "demo.toml"
+_TIME = {"dt": 0.05, "solver": "heun", "save_every": 0.5}
+
+
+def demo(strengths: int, delays: Any, **settings: Any) -> Job:
+    """sync_error of the demo's noisy delayed ring."""
+    return errors(fhn.load_experiment(DEMO), _axes(strengths, delays), **{"seeds": 1} | settings)
+
+
+def diagram(strengths: int, delays: Any, **settings: Any) -> Job:
+    """The demo's sync_error and regime with one seed, and which points were simulated."""
+
+    def job() -> dict[str, np.ndarray]:
+        experiment, measures = fhn.load_experiment(DEMO), ["sync_error", "regime"]
+        grid = quiet_sweep(experiment, _axes(strengths, delays), measures=measures, seeds=1, **settings)
+        return {name: grid[name].values for name in (*measures, "simulated") if name in grid.variables}
+
+    return job
+
+
+def many_sweeps(count: int) -> Job:
+    """The memory held after each of `count` sweeps with the defaults, no two over the same values."""
+
+    def after(k: int) -> int:
+        axes = {
+            "coupling.strength": np.linspace(0, 0.3 + k / 1000, 16),
+            "coupling.delay": [5, 10 + k / 100, 20],
+        }
+        fhn.sweep(fhn.load_experiment(DEMO), axes, seed=k, end=40, discard=20, progress=False)
+        gc.collect()
+        return resident_bytes()
+
+    return lambda: np.array([after(k) for k in range(count)])
+
+
+def drawn_delays(strengths: int, seeds: int, per_seed: bool, end: float) -> Job:
+    """A noisy ring of 10 with a delay per edge: the same for all seeds, or drawn by each."""
+    delay = fhn.Uniform(3, 35) if per_seed else np.random.default_rng(0).uniform(3, 35, (10, 10))
+    coupling = fhn.Diffusive(delay=delay)
+    model = fhn.Model(fhn.Classic(current=0.5), fhn.networks.ring(10), coupling, noise=fhn.Noise(1e-4))
+    axes = {"coupling.strength": np.linspace(0.01, 0.3, strengths)}
+    return errors(model, axes, seeds=seeds, end=end, discard=end / 2, **_TIME)
+
+
+def sparse(n: int, links: int, strengths: int, end: float, hub: bool = False) -> Job:
+    """About n × `links` random edges with delays of 1 to 10. With `hub`, n - 1 of them end at neuron 0."""
+    random = np.random.default_rng(0)
+    targets = np.repeat(np.arange(n), links)
+    # Each of a neuron's edges comes from its own stretch of the others, so that none is repeated.
+    stretch = (n - 1) // links
+    sources = (
+        targets + 1 + np.tile(np.arange(links), n) * stretch + random.integers(stretch, size=n * links)
+    ) % n
+    if hub:
+        others = np.arange(1, n)
+        targets[others * links], sources[others * links] = 0, others
+        targets, sources = targets[links:], sources[links:]
+    lengths = random.uniform(1, 10, len(targets))
+    network = fhn.networks.from_edges(n, targets=targets, sources=sources, lengths=lengths, normalize="rows")
+    model = fhn.Model(fhn.Classic(current=0.5), network, fhn.Diffusive(speed=1.0))
+    axes = {"coupling.strength": np.linspace(0.1, 0.3, strengths)}
+    return errors(model, axes, end=end, discard=end / 2, **_TIME)
+
+
+def _axes(strengths: int, delays: Any) -> dict[str, Any]:
+    return {"coupling.strength": np.linspace(0, 0.3, strengths), "coupling.delay": delays}

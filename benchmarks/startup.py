@@ -1,0 +1,73 @@
+"""What a user waits for at the command line, on all cores, and whether a long session grows."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from benchmarks.options import Options, at_most, verdict
+from benchmarks.worker import Worker
+
+_SMALL_SWEEP = """
+[neuron]
+form = "classic"
+current = 0.5
+
+[network]
+kind = "ring"
+n = 10
+
+[time]
+end = 200
+discard = 100
+dt = 0.05
+
+[sweep.axes]
+"coupling.strength" = { from = 0, to = 0.3, points = 8 }
+"coupling.delay" = [2, 5, 10, 20]
+"""
+
+
+def startup(options: Options) -> Iterator[str]:
+    yield "Start-up, with nothing pinned"
+    with tempfile.TemporaryDirectory() as name:
+        folder, cache = Path(name), Path(name, "cache")
+        # The cache behaves as it does for a user who has set nothing but its place.
+        environment = {k: v for k, v in os.environ.items() if not (k.startswith("JAX_") and "CACHE" in k)}
+        environment["JAX_COMPILATION_CACHE_DIR"] = str(cache)
+        helps = [_seconds(["--help"], environment) for _ in range(options.rounds)]
+        yield f"  fhnjax --help: {at_most(statistics.median(helps), 0.3, ' s')}"
+
+        (folder / "small.toml").write_text(_SMALL_SWEEP)
+        command = ["sweep", str(folder / "small.toml"), "--out"]
+        first = _seconds([*command, str(folder / "first.zarr")], environment)
+        yield f"  a first sweep of 32 points, stored and drawn: {at_most(first, 5, ' s')}"
+        stored = set(cache.rglob("*-cache"))
+        repeat = _seconds([*command, str(folder / "repeat.zarr")], environment)
+        added = set(cache.rglob("*-cache")) - stored
+        yield (
+            f"  its repeat: {repeat:.2f} s. The first stored {len(stored)} compiled programs and the repeat "
+            f"{len(added)}, which must be none: {verdict(bool(stored) and not added)}"
+        )
+
+    count = options.size(50, 10)
+    with Worker() as worker:
+        held = worker.load("cases:many_sweeps", count).answer / 1e6
+    yield (
+        f"  memory after sweeps 1, 5 and {count} of one process: {held[0]:.0f}, {held[4]:.0f} and "
+        f"{held[-1]:.0f} MB. The last over the fifth: {at_most(held[-1] / held[4], 1.05)}"
+    )
+
+
+def _seconds(arguments: list[str], environment: Mapping[str, str]) -> float:
+    began = time.perf_counter()
+    done = subprocess.run(
+        [sys.executable, "-m", "fhnjax", *arguments], env=environment, capture_output=True, text=True
+    )
+    if done.returncode:
+        raise RuntimeError(f"fhnjax {' '.join(arguments)} failed:\n{done.stderr}")
+    return time.perf_counter() - began
