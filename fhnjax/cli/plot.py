@@ -30,7 +30,7 @@ def plot(
         list[str] | None,
         typer.Option(
             metavar="PATH=VALUE",
-            help="Cut a sweep at this value of an axis, or at seed=N. Repeatable. "
+            help="Cut a sweep at this value of an axis, at seed=N or at direction=up. Repeatable. "
             "With every axis fixed, that point is run again and drawn. "
             "A spatial run is cut by neuron, time, x, y and z.",
         ),
@@ -38,6 +38,14 @@ def plot(
     scale: Annotated[
         str, typer.Option(metavar="auto|linear|log", help="The scale of a sweep's measures.")
     ] = "auto",
+    marks: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAMES",
+            help="The points of a sweep that get a sign: any of drifting, step_check and simulated, with "
+            "commas between them, or none. Default: the first two.",
+        ),
+    ] = None,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace a file that fhnjax did not draw.")
     ] = False,
@@ -70,9 +78,11 @@ def plot(
     options: dict[str, Any] = {}
     if is_sweep and not is_point:
         options = {"measure": measure, "at": fixed, "scale": scale}
-    elif measure is not None or scale != "auto":
+        if marks is not None:
+            options["marks"] = [] if marks == "none" else [name.strip() for name in marks.split(",")]
+    elif measure is not None or scale != "auto" or marks is not None:
         raise InputError(
-            "--measure and --scale are for sweeps, and this picture is of one run. Leave them out."
+            "--measure, --scale and --marks are for sweeps, and this picture is of one run. Leave them out."
         )
 
     point = rerun.locate(result, fixed) if is_point else None

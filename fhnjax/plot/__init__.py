@@ -2,6 +2,7 @@
 
 from fhnjax.plot.curves import curve
 from fhnjax.plot.diagram import phase_diagram
+from fhnjax.plot.explorer import explore
 from fhnjax.plot.fields import field
 from fhnjax.plot.overviews import overview, point
 from fhnjax.plot.plane import phase_plane
@@ -11,6 +12,7 @@ from fhnjax.plot.time_series import space_time, traces
 __all__ = [
     "curve",
     "estimate",
+    "explore",
     "field",
     "fit",
     "overview",

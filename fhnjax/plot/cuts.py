@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray
 
+from fhnjax.analysis.regime_shares import POINT_NOTES
 from fhnjax.errors import InputError, unknown
 
 At = Mapping[str, Any] | None
@@ -36,7 +37,18 @@ def measure_names(result: xarray.Dataset, measure: str | None) -> list[str]:
 
 
 def axis_names(result: xarray.Dataset) -> list[str]:
-    return [str(name) for name in result["status"].dims if name != "seed"]
+    return [str(name) for name in result["status"].dims if name not in ("seed", "direction")]
+
+
+def directions(result: xarray.Dataset) -> list[xarray.Dataset]:
+    """A scan in each of its directions, or any other sweep as it is."""
+    if "direction" not in result.dims:
+        return [result]
+    return [result.isel(direction=k) for k in range(result.sizes["direction"])]
+
+
+def direction_of(part: xarray.Dataset) -> str:
+    return str(part["direction"].item()) if "direction" in part.coords else ""
 
 
 def open_axes(result: xarray.Dataset, at: At) -> list[str]:
@@ -60,7 +72,7 @@ def select(result: xarray.Dataset, at: At) -> xarray.Dataset:
 
 
 def cut(result: xarray.Dataset, wanted: Sequence[str | None], at: At) -> tuple[xarray.Dataset, list[str]]:
-    """`result` over only the `wanted` axes and the seeds, and those axes' names.
+    """`result` over only the `wanted` axes, the seeds and the directions, and those axes' names.
 
     A None stands for the first axis that is left. Axes that nothing names are cut at their middle value.
     """
@@ -86,7 +98,9 @@ def cut(result: xarray.Dataset, wanted: Sequence[str | None], at: At) -> tuple[x
 
 def fixed_values(result: xarray.Dataset) -> dict[str, str]:
     """Where `result` has been cut, by `select` or by the user's own `.sel`, with the seed last."""
-    scalars = {str(name): x.item() for name, x in result.coords.items() if not x.ndim and name != "choice"}
+    scalars = {
+        str(name): x.item() for name, x in result.coords.items() if not x.ndim and name not in POINT_NOTES
+    }
     return {name: _shown(scalars[name]) for name in sorted(scalars, key=lambda name: name == "seed")}
 
 
@@ -102,6 +116,10 @@ def _shown(value: Any) -> str:
 
 
 def _position(path: str, values: np.ndarray, given: Any) -> int:
+    if path == "direction":
+        if not isinstance(given, str) or given not in values.tolist():
+            raise unknown("direction", given, values.tolist())
+        return values.tolist().index(given)
     try:
         value = float(given)
     except (TypeError, ValueError):

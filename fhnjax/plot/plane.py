@@ -66,7 +66,11 @@ def phase_plane(
         for start in range(0, len(x), _LONGEST_LINE):
             piece = slice(start, start + _LONGEST_LINE + 1)
             paths += ax.plot(
-                x[piece], y[piece], color=colour, linewidth=0.9, label=f"neuron {names[chosen[k]]}"
+                x[piece],
+                y[piece],
+                color=colour,
+                linewidth=0.9,
+                label=style.plain(f"neuron {names[chosen[k]]}"),
             )
         ax.plot(x[0], y[0], "o", color=colour, markersize=4)
     keys.append(Line2D([], [], color="0.3", marker="o", markersize=4, linestyle="none", label="start"))

@@ -12,9 +12,18 @@ if TYPE_CHECKING:
     from fhnjax.model.model import Model
 
 
+def require_repeatable(result: xarray.Dataset) -> None:
+    if "direction" in result.coords:
+        raise InputError(
+            "A point of a scan starts where the one before it ended, so it cannot be run again alone. "
+            "Draw the scan as a curve or a diagram, or repeat its steps with fhnjax.run(continue_from=...)."
+        )
+
+
 def locate(result: xarray.Dataset, at: cuts.At) -> xarray.Dataset:
     """The sweep at one point. The seed is the first unless `at` names one."""
     cuts.require_sweep(result)
+    require_repeatable(result)
     if missing := cuts.open_axes(result, at):
         raise InputError(
             f"A point needs a value on every axis, and there is none for {', '.join(missing)}. "

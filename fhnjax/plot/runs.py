@@ -59,7 +59,7 @@ def place(run: xarray.Dataset) -> list[str]:
 
 
 def neuron_names(run: xarray.Dataset) -> list[str]:
-    return [style.plain(name) for name in np.atleast_1d(run["label" if "label" in run.coords else "neuron"])]
+    return [str(name) for name in np.atleast_1d(run["label" if "label" in run.coords else "neuron"])]
 
 
 def chosen_neurons(run: xarray.Dataset, neurons: Neurons) -> list[int]:

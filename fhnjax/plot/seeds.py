@@ -25,7 +25,7 @@ class Gap(NamedTuple):
 
     where: np.ndarray
     label: str
-    failed: bool  # or else the run was fine and the measure undefined
+    kind: Literal["failed", "undefined", "missing"]  # an undefined measure is that of a run that was fine
     whole: bool  # or else only some seeds are affected
 
 
@@ -43,29 +43,44 @@ def over_seeds(part: xarray.Dataset, measure: str, axes: Sequence[str], reduce: 
     """Reduce over the seeds that have a value. If `axes` holds "seed", each seed stands alone."""
     if reduce not in _REDUCTIONS:
         raise unknown("reduce", reduce, _REDUCTIONS)
-    shape = (*(part.sizes[name] for name in axes), -1)
-    values, status = (
-        x.transpose(*axes, ...).values.reshape(shape) for x in xarray.broadcast(part[measure], part["status"])
-    )
-    failed = status != Status.FINE
-    undefined = ~failed & ~np.isfinite(values)
-    values = np.where(failed | undefined, np.nan, values.astype(float))
+    values, status = per_seed(part, measure, axes)
+    known = (status == Status.FINE) & np.isfinite(values)
+    values = np.where(known, values.astype(float), np.nan)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # for points where no seed has a value
         reduced, lowest, highest = (_REDUCTIONS[name](values, axis=-1) for name in (reduce, "min", "max"))
+    phrase = seed_phrase(part, axes, reduce)
+    return Reduced(reduced, lowest, highest, values.shape[-1], phrase, gaps_of(known, status))
 
-    seeds, empty = values.shape[-1], np.isnan(reduced)
-    all_failed, how = failed.all(-1), failure_name(status)
+
+def per_seed(part: xarray.Dataset, measure: str, axes: Sequence[str]) -> list[np.ndarray]:
+    """The measure and the status over (*axes, seed)."""
+    shape = (*(part.sizes[name] for name in axes), -1)
+    both = xarray.broadcast(part[measure], part["status"])
+    return [x.transpose(*axes, ...).values.reshape(shape) for x in both]
+
+
+def seed_phrase(part: xarray.Dataset, axes: Sequence[str], reduction: str) -> str:
+    if "seed" not in part.dims or "seed" in axes:
+        return ""
+    seeds = part.sizes["seed"]
+    return f"{reduction} of {seeds:,} seeds" if seeds > 1 else f"seed = {part['seed'].item()}"
+
+
+def gaps_of(known: np.ndarray, status: np.ndarray) -> list[Gap]:
+    missing = status == Status.MISSING
+    failed = ~known & ~missing & (status != Status.FINE)
+    undefined, empty = ~known & (status == Status.FINE), ~known.any(-1)
+    all_failed, all_missing, how = failed.all(-1), missing.all(-1), failure_name(status[failed])
     gaps = [
-        Gap(all_failed, how + " in every seed" * (seeds > 1), failed=True, whole=True),
-        Gap(empty & ~all_failed, "undefined", failed=False, whole=True),
-        Gap(failed.any(-1) & ~all_failed, f"{how} in some seeds (left out)", failed=True, whole=False),
-        Gap(undefined.any(-1) & ~empty, "undefined in some seeds (left out)", failed=False, whole=False),
+        Gap(all_failed, how + " in every seed" * (known.shape[-1] > 1), "failed", whole=True),
+        Gap(empty & undefined.any(-1), "undefined", "undefined", whole=True),
+        Gap(all_missing, "not solved yet", "missing", whole=True),
+        Gap(failed.any(-1) & ~all_failed, f"{how} in some seeds (left out)", "failed", whole=False),
+        Gap(undefined.any(-1) & ~empty, "undefined in some seeds (left out)", "undefined", whole=False),
+        Gap(missing.any(-1) & ~all_missing, "some seeds not solved yet", "missing", whole=False),
     ]
-    phrase = f"{reduce} of {seeds:,} seeds" if seeds > 1 else ""
-    if seeds == 1 and "seed" in part.dims and "seed" not in axes:
-        phrase = f"seed = {part['seed'].item()}"
-    return Reduced(reduced, lowest, highest, seeds, phrase, [gap for gap in gaps if gap.where.any()])
+    return [gap for gap in gaps if gap.where.any()]
 
 
 def failure_name(status: np.ndarray) -> str:

@@ -2,7 +2,10 @@
 
 import textwrap
 from collections.abc import Sequence
+from typing import Any
 
+import matplotlib
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -15,6 +18,7 @@ FAILED = "#D55E00"
 UNDEFINED = "#D9D9D9"
 # Past this many elements, an artist is a bitmap inside an SVG or PDF.
 MOST_VECTORS = 5000
+_MOST_DOTS = 60
 
 
 def new_figure() -> Figure:
@@ -36,7 +40,41 @@ def axes_or_new(ax: Axes | None) -> Axes:
 
 def plain(text: object) -> str:
     """Text that Matplotlib will not read as mathematics."""
-    return str(text).replace("$", r"\$")
+    return str(text).replace("$", r"\$") if matplotlib.rcParams["text.parse_math"] else str(text)
+
+
+def listed(label: str) -> str:
+    """Legends pass over a label that begins with an underscore."""
+    return "\N{ZERO WIDTH SPACE}" * label.startswith("_") + label
+
+
+def line_look(direction: str, known: np.ndarray, *, joined: bool = True) -> dict[str, Any]:
+    """A curve's markers point the way that a scan went."""
+    count = len(known)
+    dotted = _alone(known) | (count <= _MOST_DOTS or not joined)
+    if direction:
+        dotted |= np.arange(count) % (count // 20 + 1) == 0
+    return {
+        "linestyle": ("--" if direction == "down" else "-") if joined else "none",
+        "marker": {"up": ">", "down": "<"}.get(direction, "o"),
+        "markersize": 4.5 if direction else 3.5,
+        "markevery": dotted.tolist(),
+        "rasterized": count > MOST_VECTORS,
+    }
+
+
+def band(
+    ax: Axes, x: np.ndarray, low: np.ndarray, high: np.ndarray, colour: str, alpha: float, label: str = ""
+) -> None:
+    crowded, alone = len(x) > MOST_VECTORS, _alone(np.isfinite(low))
+    ax.fill_between(x, low, high, color=colour, alpha=alpha, linewidth=0, label=label, rasterized=crowded)
+    ax.vlines(x[alone], low[alone], high[alone], color=colour, alpha=alpha, linewidth=4)
+
+
+def _alone(known: np.ndarray) -> np.ndarray:
+    """A value with no neighbour makes no line and no band, so it needs a dot and a bar."""
+    padded = np.pad(known, 1)
+    return known & ~padded[:-2] & ~padded[2:]
 
 
 def wrapped(phrases: Sequence[str], width: int = 52) -> str:

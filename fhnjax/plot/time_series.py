@@ -36,7 +36,7 @@ def traces(
         xlabel="time", ylabel=style.plain(variable), ylim=(low - (high - low) / 20, high + (high - low) / 20)
     )
     for k, i in enumerate(chosen):
-        label = f"neuron {names[i]}" if len(chosen) <= len(colours) else None
+        label = style.plain(f"neuron {names[i]}") if len(chosen) <= len(colours) else None
         ax.plot(
             time,
             runs.drawable(values[:, i], low, high),
@@ -81,6 +81,6 @@ def space_time(result: xarray.Dataset, variable: str = "u", *, ax: Axes | None =
     rows = np.arange(len(names))
     if len(names) > (_MOST_NAMED_ROWS if "label" in run.coords else 10):
         rows = np.intersect1d(rows, MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(0, rows[-1])).astype(int)
-    ax.set_yticks(rows, [names[i] for i in rows], fontsize="x-small" if len(rows) > 10 else None)
+    ax.set_yticks(rows, [style.plain(names[i]) for i in rows], fontsize="x-small" if len(rows) > 10 else None)
     style.set_title(ax, *runs.place(run), averaged, runs.failure(run))
     return ax

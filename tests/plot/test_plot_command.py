@@ -65,6 +65,7 @@ def test_a_point_is_drawn_under_a_name_of_its_own(capsys):
         ("--kind trace", "Did you mean 'traces'"),
         ("--kind traces", "needs a value on every axis"),
         ("--measure rate", "Unknown measure"),
+        ("--marks drifting,simulate", "Did you mean 'simulated'"),
         ("--out a.jpg", ".png, .svg or .pdf"),
     ],
 )
