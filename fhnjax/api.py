@@ -2,31 +2,27 @@
 
 import contextlib
 import dataclasses
-import sys
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, Unpack
 
 import jax
-import numpy as np
 import xarray
-from tqdm import tqdm
 
-from fhnjax import limits
 from fhnjax.analysis.catalogue import MeasureLike, as_measures
-from fhnjax.analysis.lyapunov import NO_SYNCHRONY, TransverseLyapunov
-from fhnjax.batch.executor import local_capacity, solve_tiles
+from fhnjax.batch.cluster import executor_for
 from fhnjax.batch.experiment import Experiment
-from fhnjax.batch.schedule import schedule
+from fhnjax.batch.schedule import Tiling
+from fhnjax.batch.single import solve_run
+from fhnjax.batch.sweeper import Sweeper
 from fhnjax.errors import FhnjaxWarning, InputError, unknown
-from fhnjax.io import results, store
+from fhnjax.io import continuation, results, store
+from fhnjax.io.place import claimed
+from fhnjax.io.sweep_store import SweepStore
 from fhnjax.model.model import Model
-from fhnjax.solve.choice import Needs
-from fhnjax.solve.kernel import needs_of
-from fhnjax.solve.observer import Trajectory
+from fhnjax.progress import SweepBar, progress_bar
 from fhnjax.solve.simulator import Simulator
-from fhnjax.solve.status import EXPLANATIONS, Status
 from fhnjax.solve.time import Time, TimeOptions
 
 
@@ -34,8 +30,10 @@ def run(
     model: Model | Experiment,
     *,
     seed: int | None = None,
+    continue_from: xarray.Dataset | str | Path | None = None,
     out: str | Path | None = None,
     overwrite: bool = False,
+    device: str | None = None,
     **time: Unpack[TimeOptions],
 ) -> xarray.Dataset:
     """Solve one run, and return `u` and `v` over (time, neuron) from t = 0.
@@ -43,28 +41,32 @@ def run(
     Args:
         model: A model, or an experiment whose settings the other arguments override.
         seed: Decides every random draw. Default 0.
-        out: A Zarr store to write as well.
+        continue_from: An earlier run of the same experiment, or its store, to take on to a later `end`.
+        out: A Zarr store to write as well. It may be the one that is continued.
         overwrite: Whether `out` may replace an earlier result.
+        device: "cpu", "gpu", or one of several, such as "gpu:1". Default: a GPU if JAX finds one.
         **time: The keys of the [time] table. Only `end` is needed.
 
     >>> import fhnjax as fhn
     >>> fhn.run(fhn.Model(fhn.Classic(current=0.5)), end=10, dt=0.05, save_every=1).u.shape
     (11, 1)
     """
-    experiment = _experiment(model, time, seed=seed, seeds=1, axes={})
-    if out is not None:
-        store.require_free(Path(out), overwrite)
-    with jax.enable_x64(True):
-        planned = schedule(experiment.grid(), local_capacity(1, None), Needs())
-    _warn(planned.notes)
-    samples = int(planned.tiles[0].clock.last_sample) + 1
-    size = 8 * samples * experiment.model.points * len(experiment.model.variables)
-    limits.require("TRAJECTORY_BYTES", size, "The trajectory's size in bytes", "Raise time.save_every.")
-    ((_, (states,), status),) = solve_tiles(planned.tiles, [Trajectory(samples)], 1)
-    if status[0] != Status.FINE:
-        _warn([f"The run {EXPLANATIONS[Status(status[0])]}."])
-    states = {name: np.where(np.isfinite(x[..., 0]), x[..., 0], np.nan) for name, x in states.items()}
-    return _stored(results.run_result(experiment, planned, states, status[0]), out, overwrite)
+    plain = {"seeds": 1, "axes": {}, "scan": None, "refine": False}
+    experiment = dataclasses.replace(_experiment(model, time, seed=seed), **plain)  # type: ignore[arg-type]
+    with contextlib.ExitStack() as stack:
+        place = None if out is None else stack.enter_context(claimed(out))
+        earlier = None if continue_from is None else continuation.EarlierRun(continue_from, experiment)
+        if place is not None:
+            continuation.require_place(place, earlier, overwrite)
+        asked, after = (experiment.time, None) if earlier is None else (earlier.time, earlier.pause)
+        assert isinstance(asked, Time)
+        solved = solve_run(experiment.model, asked, experiment.seed, device, after)
+        solved = solved if earlier is None else earlier.joined(solved)
+        result = results.run_result(experiment, solved)
+        result.encoding[store.RESUME] = resume = continuation.packed(experiment, solved)
+        if place is not None:
+            store.write_result(place, result, resume, {})
+    return result
 
 
 def sweep(
@@ -74,8 +76,13 @@ def sweep(
     measures: MeasureLike | Sequence[MeasureLike] | None = None,
     seeds: int | None = None,
     seed: int | None = None,
+    scan: str | None = None,
+    refine: bool | Mapping[str, Any] | None = None,
+    check: bool | None = None,
     out: str | Path | None = None,
     overwrite: bool = False,
+    device: str | None = None,
+    scheduler: Any = None,
     workers: int | None = None,
     tile_size: int | None = None,
     progress: bool = True,
@@ -92,8 +99,13 @@ def sweep(
             Default: sync_error and order_parameter.
         seeds: How many seeds: `seed`, `seed` + 1, and so on. Default 1.
         seed: The first seed. Default 0.
-        out: A Zarr store to write as well.
-        overwrite: Whether `out` may replace an earlier result.
+        scan: An axis to go up and then down, carrying the state along. The result gains `direction`.
+        refine: Whether to simulate only where neighbouring points disagree, or the options for that.
+        check: Whether to warn if the result depends on the step, or is still drifting. Default: yes.
+        out: A Zarr store that takes the points as they come. Those that it has are not solved again.
+        overwrite: Whether `out` may replace a finished or a different result.
+        device: "cpu", "gpu", or one of several, such as "gpu:1". Default: every GPU, or else the CPU.
+        scheduler: A `distributed.Client`, or the address of a Dask scheduler, to solve on.
         workers: Tiles solved at once. Default: one per core, or per GPU.
         tile_size: Points per tile. Default: chosen to fit the cache.
         progress: Whether to show a bar on standard error.
@@ -105,34 +117,22 @@ def sweep(
     >>> (grid.sync_error.max("seed") < 0.01).values.tolist()
     [False, True]
     """
-    experiment = _experiment(model, time, seed=seed, seeds=seeds, measures=measures, axes=axes)
-    if out is not None:
-        store.require_free(Path(out), overwrite)
-    capacity = local_capacity(workers, tile_size)
-    with jax.enable_x64(True):
-        grid = experiment.grid()
-        planned = schedule(grid, capacity, needs_of(experiment.measures))
-    _warn(planned.notes)
-
-    values = {measure.name: np.full(grid.size, np.nan) for measure in experiment.measures}
-    status = np.zeros(grid.size, np.int8)
-    solving = solve_tiles(planned.tiles, experiment.measures, capacity.workers)
-    bar = tqdm(total=grid.size, unit=" points", disable=not progress, file=sys.stderr, smoothing=0.1)
-    with bar, contextlib.closing(solving):
-        for tile, measured, tile_status in solving:
-            status[tile.points] = tile_status
-            for column, found in zip(values.values(), measured, strict=True):
-                column[tile.points] = np.where(tile_status == Status.FINE, found, np.nan)
-            bar.update(len(tile.points))
-    counts = {kind: np.count_nonzero(status == kind) for kind in EXPLANATIONS}
-    _warn(
-        f"{count:,} of {grid.size:,} points {EXPLANATIONS[kind]}." for kind, count in counts.items() if count
-    )
-    for measure in experiment.measures:
-        missing = np.count_nonzero(np.isnan(values[measure.name]) & (status == Status.FINE))
-        if isinstance(measure, TransverseLyapunov) and missing:
-            _warn([f"{measure.name} is NaN at {missing:,} of {grid.size:,} points, where {NO_SYNCHRONY}."])
-    return _stored(results.sweep_result(experiment, grid, planned, values, status), out, overwrite)
+    settings = {"seed": seed, "seeds": seeds, "measures": measures, "axes": axes}
+    experiment = _experiment(model, time, **settings, scan=scan, refine=refine, check=check)
+    with contextlib.ExitStack() as stack:
+        place = None if out is None else stack.enter_context(claimed(out))
+        executor = stack.enter_context(executor_for(scheduler, device, workers, tile_size))
+        stored = None if place is None else SweepStore(place, experiment, executor, overwrite)
+        sweeper = Sweeper(experiment, Tiling(executor.capacity)) if stored is None else stored.sweeper
+        _warn(sweeper.schedule.notes)
+        bar = SweepBar(stack.enter_context(progress_bar(progress, "points")))
+        if stored is None:
+            sweeper.sweep(executor, [bar])
+            result = results.sweep_result(sweeper, executor.device_kind, complete=True)
+        else:
+            result = stored.sweep(executor, bar)
+    _warn(sweeper.warnings())
+    return result
 
 
 def simulator(
@@ -175,20 +175,10 @@ def simulator(
 
 def _experiment(given: Model | Experiment, time: Mapping[str, Any], **settings: Any) -> Experiment:
     settings = {name: value for name, value in settings.items() if value is not None}
-    if isinstance(given, Experiment):
-        merged = (
-            Time.of(time, given.time) if isinstance(given.time, Time) else Time.of({**given.time, **time})
-        )
-        return dataclasses.replace(given, time=merged, **settings)
-    return Experiment(given, Time.of(time), **settings)
+    experiment = given if isinstance(given, Experiment) else Experiment(given, {})
+    return dataclasses.replace(experiment, **settings).with_time(time)
 
 
 def _warn(notes: Iterable[str]) -> None:
     for note in notes:
         warnings.warn(note, FhnjaxWarning, stacklevel=3)
-
-
-def _stored(result: xarray.Dataset, out: str | Path | None, overwrite: bool) -> xarray.Dataset:
-    if out is not None:
-        store.write_result(result, Path(out), overwrite)
-    return result

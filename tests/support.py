@@ -32,7 +32,7 @@ def reference_case(paper, name):
 
 
 def sweep(*arguments, **options):
-    return fhn.sweep(*arguments, progress=False, **options)
+    return fhn.sweep(*arguments, progress=False, **{"check": False} | options)
 
 
 def final_u(neuron=0):

@@ -21,7 +21,7 @@ def no_solving(monkeypatch):
     def fail(*arguments):
         pytest.fail("The input was accepted, and solving began.")
 
-    monkeypatch.setattr("fhnjax.api.solve_tiles", fail)
+    monkeypatch.setattr("fhnjax.solve.kernel.compiled", fail)
 
 
 def in_neuron(lines):

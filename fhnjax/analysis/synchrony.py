@@ -110,7 +110,7 @@ class SyncTime(AbstractMeasure):
         return jnp.where(close, jnp.fmin(tally, sample.t), jnp.nan)
 
     def finish(self, tally: Lanes, system: System, clock: Clock) -> Lanes:
-        return tally
+        return tally - clock.first_step * clock.dt
 
     def over_space(self, result: Lanes, weights: Float[Array, " node"]) -> Lanes:
         return result.max(keepdims=True)

@@ -1,74 +1,105 @@
-"""Solving tiles on this machine's cores and devices."""
+"""Doing work on this machine's cores and devices."""
 
 import concurrent.futures
 import itertools
 import os
 import queue
-from collections.abc import Generator, Iterable, Sequence
-from typing import Any
+import re
+from collections.abc import Generator, Iterable
+from typing import Any, Protocol, TypeVar
 
 import jax
-import numpy as np
 
-from fhnjax.batch.tiles import Capacity, Tile
-from fhnjax.model.part import whole
-from fhnjax.solve import kernel
-from fhnjax.solve.observer import AbstractObserver
+from fhnjax.batch.tiles import Capacity
+from fhnjax.batch.work import Work, perform
+from fhnjax.errors import InputError
+from fhnjax.model.part import brief, whole
+from fhnjax.solve.kernel import Solved
+
+Key = TypeVar("Key")
 
 # A CPU tile's state stays in the second-level cache. A GPU needs enough lanes to fill it.
 _CPU_ELEMENTS, _GPU_ELEMENTS = 2**12, 2**20
 _CPU_MEMORY = 2**27
 
 
-def local_capacity(workers: int | None, lanes: int | None) -> Capacity:
-    devices = jax.local_devices()
-    lanes = None if lanes is None else whole(lanes, "tile_size", 1)
-    if devices[0].platform == "cpu":
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        default, elements, memory = max(cores, len(devices)), _CPU_ELEMENTS, _CPU_MEMORY
-    else:
-        available = (devices[0].memory_stats() or {}).get("bytes_limit", 2**32)
-        default, elements, memory = len(devices), _GPU_ELEMENTS, available // 4
-    return Capacity(default if workers is None else whole(workers, "workers", 1), elements, memory, lanes)
+class Executor(Protocol):
+    capacity: Capacity
+    device_kind: str
+
+    def map(self, works: Iterable[tuple[Key, Work]]) -> Generator[tuple[Key, list[Solved]], None, None]:
+        """Each key with its work's results, as they finish. Only a few are taken from `works` ahead."""
 
 
-def solve_tile(
-    tile: Tile, observers: Sequence[AbstractObserver], device: Any
-) -> tuple[list[Any], np.ndarray]:
-    """The observers' results and the status, for the tile's points alone."""
-    # Both settings hold for the calling thread only.
-    with jax.enable_x64(True), jax.default_device(device):
-        solve = kernel.compiled(device.platform, tile.lanes * tile.variant.model.points)
-        fitted = tuple(observer.for_model(tile.variant.model) for observer in observers)
-        results = solve(tile.batch(), tile.clock, fitted, scheme=tile.scheme)
-        return jax.tree.map(lambda x: np.asarray(x)[..., : len(tile.points)], results)
+class LocalExecutor:
+    """XLA runs a small loop on one core, and releases the interpreter meanwhile, so threads scale."""
 
+    def __init__(
+        self, device: str | None = None, workers: int | None = None, lanes: int | None = None
+    ) -> None:
+        self.devices = find_devices(device)
+        self.device_kind = self.devices[0].device_kind
+        self.capacity = capacity_of(self.devices, workers, lanes)
 
-def solve_tiles(
-    tiles: Iterable[Tile], observers: Sequence[AbstractObserver], workers: int
-) -> Generator[tuple[Tile, list[Any], np.ndarray], None, None]:
-    """Each tile with its results, as it finishes.
-
-    XLA runs a small loop on one core, and releases the interpreter meanwhile, so threads scale.
-    """
-    free: queue.SimpleQueue = queue.SimpleQueue()
-    for device in itertools.islice(itertools.cycle(jax.local_devices()), workers):
-        free.put(device)
-
-    def work(tile: Tile) -> tuple[Tile, list[Any], np.ndarray]:
-        device = free.get()
-        try:
-            return tile, *solve_tile(tile, observers, device)
-        finally:
+    def map(self, works: Iterable[tuple[Key, Work]]) -> Generator[tuple[Key, list[Solved]], None, None]:
+        workers = self.capacity.workers
+        free: queue.SimpleQueue = queue.SimpleQueue()
+        for device in itertools.islice(itertools.cycle(self.devices), workers):
             free.put(device)
 
-    waiting = iter(tiles)
-    pool = concurrent.futures.ThreadPoolExecutor(workers)
+        def on_a_free_device(key: Key, work: Work) -> tuple[Key, list[Solved]]:
+            device = free.get()
+            try:
+                return key, perform(work, device)
+            finally:
+                free.put(device)
+
+        waiting = iter(works)
+        pool = concurrent.futures.ThreadPoolExecutor(workers)
+        running: set[concurrent.futures.Future] = set()
+        try:
+            while True:
+                for each in itertools.islice(waiting, 2 * workers - len(running)):
+                    running.add(pool.submit(on_a_free_device, *each))
+                if not running:
+                    return
+                done, running = concurrent.futures.wait(running, return_when="FIRST_COMPLETED")
+                # One tile's error must not lose the results of the others.
+                yield from (each.result() for each in sorted(done, key=lambda x: x.exception() is not None))
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+
+
+def find_devices(device: str | None) -> list[Any]:
+    """By default JAX's own choice: every GPU, or else the CPU."""
+    if device is None:
+        return jax.local_devices()
+    if not isinstance(device, str) or not (named := re.fullmatch(r"(cpu|gpu)(?::(\d+))?", device)):
+        raise InputError(f'device is {brief(device)}. Give "cpu", "gpu", or one of several, such as "gpu:1".')
     try:
-        running = {pool.submit(work, tile) for tile in itertools.islice(waiting, 2 * workers)}
-        while running:
-            done, running = concurrent.futures.wait(running, return_when=concurrent.futures.FIRST_COMPLETED)
-            running |= {pool.submit(work, tile) for tile in itertools.islice(waiting, len(done))}
-            yield from (future.result() for future in done)
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+        devices = jax.local_devices(backend=named[1])
+    except RuntimeError:
+        fix = "Check JAX_PLATFORMS"
+        if named[1] == "gpu":
+            fix = "Install the extra for your driver: pip install 'fhnjax[cuda13]' or 'fhnjax[cuda12]'"
+        raise InputError(
+            f"device is {device!r}, but JAX finds no {named[1].upper()}. {fix}. "
+            f"Or leave device out to use the {jax.default_backend().upper()}."
+        ) from None
+    if named[2] is not None and int(named[2]) >= len(devices):
+        raise InputError(
+            f"device is {device!r}, but the last that JAX finds is {named[1]}:{len(devices) - 1}. Use that."
+        )
+    return devices if named[2] is None else [devices[int(named[2])]]
+
+
+def capacity_of(devices: list[Any], workers: int | None, lanes: int | None) -> Capacity:
+    lanes = None if lanes is None else whole(lanes, "tile_size", 1)
+    workers = None if workers is None else whole(workers, "workers", 1)
+    if devices[0].platform == "cpu":
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return Capacity(workers or max(cores, len(devices)), _CPU_ELEMENTS, _CPU_MEMORY, lanes)
+    workers = workers or len(devices)
+    smallest = min((each.memory_stats() or {}).get("bytes_limit", 2**32) for each in devices)
+    # The rest is for the compiler's copies and temporaries.
+    return Capacity(workers, _GPU_ELEMENTS, smallest // (4 * -(-workers // len(devices))), lanes)

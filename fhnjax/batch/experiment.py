@@ -1,14 +1,17 @@
 """A model together with how it is run and swept: what an experiment file holds."""
 
 import dataclasses
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from fhnjax.analysis.catalogue import as_measures
 from fhnjax.batch.grid import LARGEST_SEED, Grid, axis_values
-from fhnjax.errors import InputError
+from fhnjax.batch.refinement import Refinement
+from fhnjax.errors import InputError, unknown
 from fhnjax.model.model import Model
-from fhnjax.model.part import brief, whole
+from fhnjax.model.part import brief, flag, whole
+from fhnjax.solve.kernel import needs_of
 from fhnjax.solve.time import Time
 
 
@@ -26,6 +29,9 @@ class Experiment:
     seeds: int = 1
     measures: Sequence[Any] = ("sync_error", "order_parameter")
     axes: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    check: bool = True
+    refine: Any = False
+    scan: str | None = None
     inputs: Mapping[str, str] = dataclasses.field(default_factory=dict)
     jobs: Mapping[str, Mapping[str, Any]] = dataclasses.field(default_factory=dict)
 
@@ -42,10 +48,44 @@ class Experiment:
             "seeds": whole(self.seeds, "sweep.seeds", 1, LARGEST_SEED - seed + 1),
             "measures": as_measures(self.measures),
             "axes": {str(path): axis_values(path, values) for path, values in self.axes.items()},
+            "check": flag(self.check, "sweep.check"),
+            "refine": Refinement.of(self.refine),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+        if self.refine:
+            self.refine.require_among(self.measures)
+        if self.scan is not None:
+            self._check_scan()
+
+    def _check_scan(self) -> None:
+        if self.scan not in list(self.axes):
+            raise unknown("axis in sweep.scan", self.scan, self.axes)
+        if self.refine:
+            raise InputError("sweep.scan passes through every point, and sweep.refine skips some. Keep one.")
+        for measure in self.measures:
+            if needs_of([measure]).tangents:
+                raise InputError(
+                    f"{measure.name} takes a run of its own, which sweep.scan does not carry along. "
+                    "Measure it in a sweep without a scan."
+                )
+
+    def __repr__(self) -> str:
+        axes = {path: f"{len(x)} values from {x.min():g} to {x.max():g}" for path, x in self.axes.items()}
+        time = self.time.table() if isinstance(self.time, Time) else self.time
+        sweep = {"measures": [each.name for each in self.measures], "axes": axes}
+        sweep |= {name: x for name in ("refine", "scan") if (x := getattr(self, name))}
+        shown = {"time": time, "seed": self.seed, "seeds": self.seeds} | sweep | dict(self.jobs)
+        lines = [f"model={self.model!r}", *(f"{name}={value!r}" for name, value in shown.items())]
+        return "Experiment(\n" + textwrap.indent(",\n".join(lines), "    ") + "\n)"
+
+    def with_time(self, options: Mapping[str, Any]) -> "Experiment":
+        """With these keys of [time] changed, and then none that is needed left open."""
+        time = (
+            Time.of(options, self.time) if isinstance(self.time, Time) else Time.of({**self.time, **options})
+        )
+        return dataclasses.replace(self, time=time)
 
     def grid(self) -> Grid:
         assert isinstance(self.time, Time)
-        return Grid(self.model, self.time, self.axes, self.seed, self.seeds)
+        return Grid(self.model, self.time, self.axes, self.seed, self.seeds, self.scan)

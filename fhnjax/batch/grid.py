@@ -17,7 +17,7 @@ from fhnjax.model.part import Rule, as_floats, brief, convert, whole
 from fhnjax.model.paths import Place, locate
 from fhnjax.solve.time import SWEEPABLE, Time
 
-# Points are numbered in C order over (*axes, seed).
+# Points are numbered in C order over (*axes, seed), or in a scan over (*axes, direction, seed).
 Points = Int[np.ndarray, " point"]
 LARGEST_SEED = 2**32 - 1
 _FEWER_POINTS = "Use fewer points on an axis, or fewer seeds."
@@ -58,9 +58,12 @@ def _spaced(name: str, given: Mapping[str, Any]) -> Float[np.ndarray, " value"]:
     return (np.geomspace if scale == "log" else np.linspace)(ends[0], ends[1], points)
 
 
-@dataclasses.dataclass
+@dataclasses.dataclass(eq=False)
 class Variant:
-    """The points of a grid that have the same edges and the same `Time`, and so can share a tile."""
+    """The points of a grid that have the same edges and the same `Time`, and so can share a tile.
+
+    Of a scan it holds the first point of each line.
+    """
 
     grid: "Grid"
     model: Model
@@ -84,14 +87,23 @@ class Variant:
 
 class Grid:
     def __init__(
-        self, model: Model, time: Time, axes: Mapping[str, np.ndarray], seed: int, seeds: int
+        self,
+        model: Model,
+        time: Time,
+        axes: Mapping[str, np.ndarray],
+        seed: int,
+        seeds: int,
+        scan: str | None,
     ) -> None:
         self.time, self.paths = time, list(axes)
-        self.shape = (*map(len, axes.values()), seeds)
+        self.scanned = None if scan is None else self.paths.index(scan)
+        directions = {} if scan is None else {"direction": np.array(["up", "down"], dtype=object)}
+        self.dimensions = (*axes, *directions, "seed")
+        self.shape = (*map(len, [*axes.values(), *directions.values()]), seeds)
         limits.require(
             "GRID_POINTS", math.prod(self.shape), "The number of points in the sweep", _FEWER_POINTS
         )
-        self.coordinates = [*axes.values(), seed + np.arange(seeds)]
+        self.coordinates = [*axes.values(), *directions.values(), seed + np.arange(seeds)]
         places = [_place(model, path) for path in axes]
         require_distinct(list(zip(axes, places, strict=True)), "axes")
 
@@ -105,6 +117,27 @@ class Grid:
         self._check_corners()
         for path, place in zip(axes, places, strict=True):
             require_effect(model, path, place, places, "axis")
+        # How far each leg's point lies from the first of its line.
+        self.legs = np.zeros(1, np.int64)
+        if self.scanned is not None:
+            self.legs = self._legs(self.scanned, places[self.scanned])
+
+    def _legs(self, d: int, place: Place) -> Points:
+        if d not in self.lane_places or place.section in ("initial", "history"):
+            raise InputError(
+                f"sweep.scan is {self.paths[d]!r}, which cannot change while a run goes on. Scan a number of "
+                "the neuron, the coupling, a stimulus, the noise or the control, or a weight."
+            )
+        order = np.argsort(self.coordinates[d])
+        up = (order - order[0]) * math.prod(self.shape[d + 1 :])
+        return np.concatenate([up, up[::-1] + self.shape[-1]])
+
+    def in_order(self) -> Int[np.ndarray, "..."]:
+        """The points' numbers, arranged so that neighbours have neighbouring values."""
+        numbers = np.arange(self.size).reshape(self.shape)
+        for d in range(len(self.paths)):
+            numbers = numbers.take(np.argsort(self.coordinates[d]), d)
+        return numbers
 
     def _check_corners(self) -> None:
         """The rules of a part are linear inequalities, so the corners of its axes stand for all points."""
@@ -134,6 +167,8 @@ class Grid:
             # Setting each lane's place once makes sure that it exists, as a plain number.
             values |= {self.paths[d]: self.coordinates[d][0] for d in self.lane_places}
             model, time = self.model.replace(values), Time.of(timing, self.time)
+            if self.scanned is not None:
+                chosen |= {self.scanned: int(self.coordinates[self.scanned].argmin()), len(self.paths): 0}
             points = numbers[tuple(chosen.get(d, slice(None)) for d in range(len(self.shape)))]
             if not model.network.follows_seed:
                 yield Variant(self, model, time, points.ravel())

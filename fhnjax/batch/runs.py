@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float, Int
 
-from fhnjax.batch.executor import local_capacity
+from fhnjax.batch.executor import LocalExecutor
 from fhnjax.batch.unknowns import Columns, Unknowns
 from fhnjax.solve import kernel
 from fhnjax.solve.choice import Needs
@@ -43,7 +43,7 @@ class Runs:
         self.unknowns, self.time, self.gradients = unknowns, time, gradients
         self.needs = Needs(fixed_steps=True, tangents=kernel.needs_of(measures).tangents)
         self.measures = tuple(measure.for_model(unknowns.model) for measure in measures)
-        self.capacity = local_capacity(None, None)
+        self.capacity = LocalExecutor().capacity
         widest = max(1, self.capacity.elements // 4 // unknowns.model.points)
         tiles = max(-(-lanes // widest), 1 if lanes * unknowns.model.points < 64 else self.capacity.workers)
         self.width = -(-lanes // tiles)
@@ -75,7 +75,7 @@ class Runs:
         )
 
         def first_measure(columns: Columns) -> tuple[Any, Any]:
-            values, status = solve(
+            values, status, _ = solve(
                 self.unknowns.batch(columns, seeds), plan.clock, self.measures, scheme=plan.scheme
             )
             return values[0], (values, status)

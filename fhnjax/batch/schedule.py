@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Int
 
+from fhnjax import limits
 from fhnjax.batch.grid import Grid, Points, Variant
-from fhnjax.batch.tiles import Capacity, Tile, cut
+from fhnjax.batch.tiles import Capacity, Layout, Tile, alike, cheapest_layout
 from fhnjax.solve import plan
 from fhnjax.solve.choice import Needs, Traits, choose, traits
 from fhnjax.solve.survey import Survey, survey
@@ -19,15 +20,16 @@ from fhnjax.solve.time import Time
 _SURVEY_ELEMENTS = 2**19
 # Neuron-steps that take about as long as one compilation.
 _WORTH_COMPILING = 4e8
+# A run's history up to this size gets room for half the step, which spares the step check a compilation.
+_DOUBLED_BYTES = 2**23
 
 
-@dataclasses.dataclass
-class Schedule:
-    tiles: list[Tile]
-    # The distinct solver settings, and which of them each point has.
-    choices: list[Time]
-    choice: Int[np.ndarray, " point"]
-    notes: list[str]
+class Tiling(NamedTuple):
+    """What decides which points share a tile. With the same tiling a sweep gives the same bits."""
+
+    capacity: Capacity
+    # The number of seeds each time that more were added. Old and new ones never share a tile.
+    earlier_seeds: tuple[int, ...] = ()
 
 
 class _Group(NamedTuple):
@@ -38,48 +40,104 @@ class _Group(NamedTuple):
     members: Int[np.ndarray, " member"]  # positions among the variant's points
 
 
-def schedule(grid: Grid, capacity: Capacity, needs: Needs) -> Schedule:
-    """Everything that can be refused is refused here, before any tile is solved."""
-    tiles: list[Tile] = []
-    choices: dict[Time, int] = {}
-    choice = np.zeros(grid.size, np.int32)
-    notes: dict[str, None] = {}
-    for variant in grid.variants():
-        found = _survey(variant)
-        groups = _groups(variant, found, needs, notes)
+class _Lot(NamedTuple):
+    """Points that could all share a tile, if one were wide enough."""
+
+    variant: Variant
+    scheme: plan.Scheme
+    time: Time
+    layout: Layout
+
+
+class Schedule:
+    """Everything that can be refused is refused on making one, before any tile is solved."""
+
+    def __init__(
+        self, grid: Grid, tiling: Tiling, needs: Needs, *, checked: bool, sample: Points | None = None
+    ) -> None:
+        """If the points will be asked for a few at a time, `sample` is a typical few."""
+        self.grid, self._tiling, self._checked, self._sample = grid, tiling, checked, sample
+        # Which of the distinct solver settings each point has.
+        self.choice = np.zeros(grid.size, np.int32)
+        self._lots: list[_Lot] = []
+        # Only the first point of a scan's line has a lot.
+        self._lot = np.full(grid.size, -1, np.int32)
+        self._longest, self._rate = np.zeros(grid.size), np.zeros(grid.size)
+        choices: dict[Time, int] = {}
+        notes: dict[str, None] = {}
+        for variant in grid.variants():
+            found = _survey(variant)
+            self._longest[variant.points], self._rate[variant.points] = (
+                found.longest_delay,
+                found.coupled_rate,
+            )
+            groups = _groups(variant, found, needs, notes)
+            for group in groups:
+                points = grid.legs[:, None] + variant.points[group.members]
+                self.choice[points] = choices.setdefault(group.time, len(choices))
+            for scheme, sharing in self._by_scheme(variant, groups).items():
+                self._add_lots(variant, scheme, sharing)
+        self.choices, self.notes = list(choices), list(notes)
+
+    def tiles(self, points: Points) -> list[Tile]:
+        """Tiles that hold `points`. Those that come first share the first tiles."""
+        points = points[self._lot[points] >= 0]
+        points = points[np.argsort(self._lot[points], kind="stable")]
+        tiles = []
+        for members in filter(len, np.split(points, np.flatnonzero(np.diff(self._lot[points])) + 1)):
+            variant, scheme, time, layout = self._lots[self._lot[members[0]]]
+            for each in alike(variant, members, layout.shared):
+                for own in np.split(each, range(layout.lanes, len(each), layout.lanes)):
+                    reach = self._longest[own].max(), self._rate[own].max()
+                    tiles.append(Tile(variant, own, layout, scheme, time, *reach))
+        return tiles
+
+    def _add_lots(self, variant: Variant, scheme: plan.Scheme, groups: list[_Group]) -> None:
+        lots = []
         for group in groups:
-            choice[variant.points[group.members]] = choices.setdefault(group.time, len(choices))
-        for scheme, alike in _by_scheme(variant, found, groups).items():
-            lanes, shared, pieces = cut(variant, scheme, [variant.points[g.members] for g in alike], capacity)
-            for index, positions in pieces:
-                group = alike[index]._replace(members=alike[index].members[positions])
-                clock = plan.clock_for(
-                    group.time, _ring(group, found), found.coupled_rate[group.members].max()
-                )
-                tiles.append(Tile(variant, variant.points[group.members], lanes, shared, scheme, clock))
-    return Schedule(tiles, list(choices), choice, list(notes))
+            points = variant.points[group.members]
+            age = np.searchsorted(self._tiling.earlier_seeds, points % self.grid.shape[-1], side="right")
+            lots += [(group.time, points[age == each]) for each in np.unique(age)]
+        typical = [points for _, points in lots]
+        if self._sample is not None:
+            sampled = (points[np.isin(points, self._sample)] for points in typical)
+            typical = list(filter(len, sampled)) or [typical[0][:16]]
+        layout = cheapest_layout(variant, scheme, typical, self._tiling.capacity)
+        for time, points in lots:
+            self._lot[points] = len(self._lots)
+            self._lots.append(_Lot(variant, scheme, time, layout))
 
-
-def _ring(group: _Group, found: Survey) -> int:
-    return (
-        0 if group.ahead is None else plan.ring_length(group.time, found.longest_delay[group.members].max())
-    )
-
-
-def _by_scheme(variant: Variant, found: Survey, groups: list[_Group]) -> dict[plan.Scheme, list[_Group]]:
-    """Groups that differ only in their step are given one scheme, and so one compilation."""
-    halved = variant.model.noise is not None and any(group.time.halvings for group in groups)
-    rings = [_ring(group, found) for group in groups]
-    schemes = collections.defaultdict(list)
-    for group, ring in zip(groups, rings, strict=True):
-        similar = [r for g, r in zip(groups, rings, strict=True) if g.ahead == group.ahead and r <= 8 * ring]
-        scheme = plan.scheme_for(group.time, variant.model, group.ahead, max(similar))
-        schemes[dataclasses.replace(scheme, halved=halved)].append(group)
-    return schemes
+    def _by_scheme(self, variant: Variant, groups: list[_Group]) -> dict[plan.Scheme, list[_Group]]:
+        """Groups that differ only in their step are given one scheme, and so one compilation."""
+        model, scanned = variant.model, self.grid.scanned is not None
+        halved = model.noise is not None and (self._checked or any(group.time.halvings for group in groups))
+        rings = [
+            plan.ring_length(time, self._longest[variant.points[members]].max(), scanned=scanned)
+            if ahead is not None
+            else 0
+            for time, ahead, members in groups
+        ]
+        schemes = collections.defaultdict(list)
+        for group, own in zip(groups, rings, strict=True):
+            steps = len(self.grid.legs) * float(plan.clock_for(group.time, 0, 0).steps)
+            limits.require("STEPS", steps, "The number of steps along the scan", "Scan fewer values.")
+            ring = max(
+                r for g, r in zip(groups, rings, strict=True) if g.ahead == group.ahead and r <= 8 * own
+            )
+            scheme = plan.scheme_for(group.time, model, group.ahead, ring)
+            if (
+                self._checked
+                and ring
+                and plan.history_bytes(scheme, model) <= min(_DOUBLED_BYTES, limits.HISTORY_BYTES / 4)
+            ):
+                scheme = plan.scheme_for(group.time, model, group.ahead, 2 * ring)
+            schemes[dataclasses.replace(scheme, halved=halved, in_legs=scanned)].append(group)
+        return schemes
 
 
 def _survey(variant: Variant) -> Survey:
-    points = variant.points
+    """A scan's line is planned for the worst of its points."""
+    points = (variant.grid.legs[:, None] + variant.points).ravel()
     single = variant.batch(points[:1])
     lanes = 1 << max(0, min(10, (_SURVEY_ELEMENTS // (variant.model.points + single.slots)).bit_length() - 1))
     lanes = 1 if len(points) == 1 else lanes
@@ -87,7 +145,11 @@ def _survey(variant: Variant) -> Survey:
         np.resize(points, -(-len(points) // lanes) * lanes), range(lanes, len(points), lanes)
     )
     parts = [survey(variant.batch(chunk)) for chunk in chunks]
-    return Survey(*(np.concatenate(column)[: len(points)] for column in zip(*parts, strict=True)))
+    columns = (
+        np.concatenate(x)[: len(points)].reshape(-1, len(variant.points)) for x in zip(*parts, strict=True)
+    )
+    found = Survey._make(columns)
+    return Survey._make(x.max(0) for x in found)._replace(shortest_delay=found.shortest_delay.min(0))
 
 
 def _groups(variant: Variant, found: Survey, needs: Needs, notes: dict[str, None]) -> list[_Group]:

@@ -13,14 +13,16 @@ import numpy as np
 from jaxtyping import Int
 
 from fhnjax.batch.grid import Points, Variant
+from fhnjax.batch.work import Work
 from fhnjax.model.batch import Batch
 from fhnjax.model.coupling import CustomCoupling
 from fhnjax.model.distributions import AbstractDistribution
+from fhnjax.model.model import Model
 from fhnjax.model.space.mesh import mesh_of
 from fhnjax.solve.imex import MOST_DENSE_CONTACTS
-from fhnjax.solve.plan import Clock, Scheme, history_bytes
-
-Positions = Int[np.ndarray, " member"]
+from fhnjax.solve.observer import AbstractObserver
+from fhnjax.solve.plan import Clock, Scheme, clock_for, history_bytes, ring_length
+from fhnjax.solve.time import Time
 
 # The settings that decide when the history is read, or where a step is split.
 _TIMING = {
@@ -34,6 +36,8 @@ _WIDTHS = sorted({1, 2, 4, 8} | {factor << power for factor in (3, 4) for power 
 _OVERHEAD = 400
 # How much dearer a lane is when it reads the history, or draws noise, for itself alone.
 _OWN_TIMING, _OWN_NOISE = 2.0, 1.5
+# Nanoseconds per neuron and step.
+_DIFFRAX_EFFORT, _SPATIAL_EFFORT = 60.0, 100.0
 
 
 class Capacity(NamedTuple):
@@ -47,49 +51,79 @@ class Capacity(NamedTuple):
     lanes: int | None = None
 
 
+class Layout(NamedTuple):
+    """Tiles are padded to one width, so that they share compiled code."""
+
+    lanes: int
+    # The dimensions along which a tile's points agree.
+    shared: frozenset[int]
+
+
 @dataclasses.dataclass
 class Tile:
     variant: Variant
+    # In a scan, the first point of each line.
     points: Points
-    # Tiles are padded to one width, so that they share compiled code.
-    lanes: int
-    shared: frozenset[int]
+    layout: Layout
     scheme: Scheme
-    clock: Clock
+    time: Time
+    # Among its points. 0 without delays.
+    longest_delay: float
+    rate: float
 
-    def batch(self) -> Batch:
-        batch = self.variant.batch(np.resize(self.points, self.lanes), self.shared)
-        return batch if self.scheme.capacity else dataclasses.replace(batch, delayed=False)
+    @property
+    def every_point(self) -> Int[np.ndarray, "leg point"]:
+        return self.variant.grid.legs[:, None] + self.points
+
+    @property
+    def ring(self) -> int:
+        scanned = self.variant.grid.scanned is not None
+        return ring_length(self.time, self.longest_delay, scanned=scanned) if self.scheme.capacity else 0
+
+    @property
+    def clock(self) -> Clock:
+        return clock_for(self.time, self.ring, self.rate)
+
+    @property
+    def cost(self) -> float:
+        """A rough estimate, in units of about a nanosecond on one core."""
+        model, method, clock = self.variant.model, self.scheme.method, self.clock
+        steps, effort = float(clock.steps), _SPATIAL_EFFORT if method.spatial else _DIFFRAX_EFFORT
+        if method.implicit:
+            effort *= 10 + model.points
+        elif self.scheme.adaptive:
+            steps = max(steps, self.time.end * self.rate)
+        elif method.unrolled is not None:
+            effort = 2.0 * len(method.unrolled.nodes)
+        return len(self.variant.grid.legs) * steps * effort * (_OVERHEAD + self.layout.lanes * _size(model))
+
+    def work(self, observers: Sequence[AbstractObserver]) -> Work:
+        def batch(points: Points) -> Batch:
+            whole = self.variant.batch(np.resize(points, self.layout.lanes), self.layout.shared)
+            return whole if self.scheme.capacity else dataclasses.replace(whole, delayed=False)
+
+        elements = self.layout.lanes * self.variant.model.points
+        return Work(list(map(batch, self.every_point)), self.clock, tuple(observers), self.scheme, elements)
 
 
-def cut(
-    variant: Variant, scheme: Scheme, groups: Sequence[Points], capacity: Capacity
-) -> tuple[int, frozenset[int], list[tuple[int, Positions]]]:
-    """The cheapest way to tile groups of points that cannot be mixed.
-
-    Returns the lanes per tile, the dimensions along which a tile's points agree, and for each tile its
-    group and its positions there.
-    """
+def cheapest_layout(variant: Variant, scheme: Scheme, groups: Sequence[Points], capacity: Capacity) -> Layout:
+    """For groups of points that cannot be mixed."""
     widest = _widest(variant, scheme, capacity)
     widths = [capacity.lanes] if capacity.lanes else [w for w in _WIDTHS if w <= widest]
-    overhead = _OVERHEAD / (variant.model.points + variant.model.network.edges / 4)
+    overhead = _OVERHEAD / _size(variant.model)
     options = []
     for shared, penalty in _ways_to_share(variant, scheme):
-        sets = [
-            (g, members) for g, points in enumerate(groups) for members in _alike(variant, points, shared)
-        ]
-        sizes = np.array([len(members) for _, members in sets])
+        sizes = np.array([len(each) for points in groups for each in alike(variant, points, shared)])
         for width in widths:
             rounds = math.ceil(np.sum(-(-sizes // width)) / capacity.workers)
             # Vector instructions take four lanes at a time, and are not used for fewer.
             cost = rounds * (overhead + penalty * (width if width >= 4 else 1.5 * width))
-            options.append((cost, width, shared, sets))
-    _, width, shared, sets = min(options, key=lambda option: option[0])
-    return (
-        width,
-        shared,
-        [(g, members[i : i + width]) for g, members in sets for i in range(0, len(members), width)],
-    )
+            options.append((cost, Layout(width, shared)))
+    return min(options, key=lambda option: option[0])[1]
+
+
+def _size(model: Model) -> float:
+    return model.points + model.network.edges / 4
 
 
 def _widest(variant: Variant, scheme: Scheme, capacity: Capacity) -> int:
@@ -111,7 +145,8 @@ def _widest(variant: Variant, scheme: Scheme, capacity: Capacity) -> int:
 def _ways_to_share(variant: Variant, scheme: Scheme) -> list[tuple[frozenset[int], float]]:
     """Sets of dimensions that a tile's points might share, each with the cost of a lane if they do."""
     model, grid = variant.model, variant.grid
-    seed = frozenset([len(grid.paths)])
+    seed = frozenset([len(grid.shape) - 1])
+    scanned = frozenset([] if grid.scanned is None else [grid.scanned])
     timing = frozenset(
         d for d, place in grid.lane_places.items() if place.name in _TIMING.get(place.section, ())
     )
@@ -123,17 +158,20 @@ def _ways_to_share(variant: Variant, scheme: Scheme) -> list[tuple[frozenset[int
     timing = (timing | seed if any(drawn) else timing) if scheme.capacity else frozenset()
     noise = seed if model.noise is not None else frozenset()
     return [
-        (shared, 1 + _OWN_TIMING * (not timing <= shared) + _OWN_NOISE * (not noise <= shared))
+        (
+            shared | scanned,
+            1 + _OWN_TIMING * (not timing - scanned <= shared) + _OWN_NOISE * (not noise <= shared),
+        )
         for shared in dict.fromkeys([timing | noise, timing, noise, frozenset()])
     ]
 
 
-def _alike(variant: Variant, points: Points, shared: frozenset[int]) -> list[Positions]:
-    """The positions in `points`, in sets that agree along the `shared` dimensions."""
+def alike(variant: Variant, points: Points, shared: frozenset[int]) -> list[Points]:
+    """`points` in sets that agree along the `shared` dimensions, each in the order given."""
     shape = variant.grid.shape
     indices = np.unravel_index(points, shape)
     keys = np.zeros(len(points), np.int64)
     for d in sorted(shared):
         keys = keys * shape[d] + indices[d]
     order = np.argsort(keys, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
+    return np.split(points[order], np.flatnonzero(np.diff(keys[order])) + 1)

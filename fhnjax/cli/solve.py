@@ -1,9 +1,11 @@
 """`fhnjax run` and `fhnjax sweep`."""
 
+import json
+import os
 import sys
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -17,19 +19,33 @@ Out = Annotated[
     Path | None, typer.Option(help="The Zarr store to write. Default: the file's name with .zarr, here.")
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result.")]
+Device = Annotated[
+    str | None, typer.Option(metavar="cpu|gpu|gpu:N", help="Where to solve. Default: a GPU if there is one.")
+]
 
 
 def run(
     file: File,
     out: Out = None,
     seed: Annotated[int | None, typer.Option(help="Use this seed instead of the file's.")] = None,
+    continue_from: Annotated[
+        Path | None, typer.Option(metavar="STORE", help="Take this earlier run on to the file's time.end.")
+    ] = None,
     overwrite: Overwrite = False,
+    device: Device = None,
 ) -> None:
     """Solve one run, and store u and v over time and neuron."""
     import fhnjax as fhn
 
     began, out = time.perf_counter(), out or Path(f"{file.stem}.zarr")
-    result = fhn.run(fhn.load_experiment(file), seed=seed, out=out, overwrite=overwrite)
+    result = fhn.run(
+        fhn.load_experiment(file),
+        seed=seed,
+        continue_from=continue_from,
+        out=out,
+        overwrite=overwrite,
+        device=device,
+    )
     sizes = f"{result.sizes['time']:,} samples of {result.sizes['neuron']:,} neurons"
     _report(f"{sizes} in {time.perf_counter() - began:.1f} s", result, out)
 
@@ -38,6 +54,17 @@ def sweep(
     file: File,
     out: Out = None,
     overwrite: Overwrite = False,
+    seeds: Annotated[int | None, typer.Option(help="Use this many seeds instead of the file's.")] = None,
+    refine: Annotated[
+        bool | None, typer.Option(help="Simulate only where neighbours disagree. Default: as in the file.")
+    ] = None,
+    check: Annotated[
+        bool | None, typer.Option(help="Check the step and the drift. Default: as in the file, or else yes.")
+    ] = None,
+    device: Device = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Solve on this Dask scheduler's workers.")
+    ] = None,
     workers: Annotated[
         int | None, typer.Option(help="Tiles solved at once. Default: one per core or GPU.")
     ] = None,
@@ -45,7 +72,10 @@ def sweep(
         int | None, typer.Option(help="Points per tile. Default: chosen to fit the cache.")
     ] = None,
 ) -> None:
-    """Measure every point of the experiment's grid, store the result, and draw it beside the store."""
+    """Measure every point of the experiment's grid, store the result, and draw it beside the store.
+
+    If it is interrupted, the same command resumes. With more seeds, it solves only the new ones.
+    """
     import fhnjax as fhn
     from fhnjax.cli.plot import draw_to_file, require_free_picture
 
@@ -53,16 +83,34 @@ def sweep(
     experiment = fhn.load_experiment(file)
     picture = picture_beside(out)
     require_free_picture(picture, overwrite)
-    result = fhn.sweep(experiment, out=out, overwrite=overwrite, workers=workers, tile_size=tile_size)
+    options: dict[str, Any] = {
+        "seeds": seeds,
+        "check": check,
+        "refine": refine and (experiment.refine or True),
+    }
+    options |= {"device": device, "scheduler": scheduler, "workers": workers, "tile_size": tile_size}
+    try:
+        result = fhn.sweep(experiment, out=out, overwrite=overwrite, **options)
+    except KeyboardInterrupt:
+        print(
+            f"Interrupted. Finished points are kept in {out}, and the same command resumes.",
+            file=sys.stderr,
+            flush=True,
+        )
+        # A tile under way cannot be stopped, and a plain exit would wait for it.
+        os._exit(130)
     counts = [
         f"{int((result.status == kind).sum()):,} {kind.name.lower().replace('_', ' ')}" for kind in fhn.Status
     ]
     shown = counts[:2] + [count for count in counts[2:] if not count.startswith("0")]
-    _report(
-        f"{result.status.size:,} points in {time.perf_counter() - began:.1f} s: {', '.join(shown)}",
-        result,
-        out,
-    )
+    headline = f"{result.status.size:,} points in {time.perf_counter() - began:.1f} s: {', '.join(shown)}"
+    if "simulated" in result.coords:
+        headline += f"\nSimulated {int(result.simulated.sum()):,} of them, and filled in the rest"
+    if (checked := json.loads(result.attrs.get("step_check", "{}"))).get("points"):
+        headline += (
+            f"\nStep check: {checked['changed']:,} of {checked['points']:,} points changed at a finer step"
+        )
+    _report(headline, result, out)
     draw_to_file(result, picture)
 
 
@@ -73,8 +121,6 @@ def picture_beside(store: Path) -> Path:
 
 
 def _report(headline: str, result: "xarray.Dataset", out: Path) -> None:
-    import json
-
     steps = sorted({_solver(choice) for choice in json.loads(result.attrs["choices"])})
     solvers = "; ".join(steps[:4]) + "; ..." * (len(steps) > 4)
     print(f"{headline}\nSolved on {result.attrs['device']} with {solvers}\nWrote {out}", file=sys.stderr)

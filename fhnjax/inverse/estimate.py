@@ -7,19 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from fhnjax.batch.executor import local_capacity
+from fhnjax.batch.executor import LocalExecutor
 from fhnjax.batch.experiment import Experiment
 from fhnjax.batch.unknowns import Unknowns, Vector, bounds_of, path_list
 from fhnjax.errors import FhnjaxWarning, InputError, unknown
 from fhnjax.inverse.constraints import box
 from fhnjax.inverse.first_guess import first_readout, with_initial_state
 from fhnjax.inverse.homotopy import Homotopy
-from fhnjax.inverse.job import Job, progress_bar
+from fhnjax.inverse.job import Job
 from fhnjax.inverse.recording import recording_of
 from fhnjax.inverse.shooting import READOUT, READOUT_PATHS, Shooter
 from fhnjax.inverse.verdict import Estimate, judged
 from fhnjax.model.model import Model
 from fhnjax.model.part import Part, brief, whole
+from fhnjax.progress import progress_bar
 from fhnjax.solve.time import Time
 
 
@@ -119,7 +120,7 @@ def _estimate(
     firsts = _starts(guess, free, low, high, size, whole(starts, "estimate.starts", 1), job.seed)
     with (
         progress_bar(progress, "starts", len(firsts)) as bar,
-        concurrent.futures.ThreadPoolExecutor(local_capacity(None, None).workers) as pool,
+        concurrent.futures.ThreadPoolExecutor(LocalExecutor().capacity.workers) as pool,
     ):
         followed = [(path, bar.update())[0] for path in pool.map(homotopy.follow, firsts)]
     return judged(homotopy, unknowns, recording, followed, notes, (low, high))

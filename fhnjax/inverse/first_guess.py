@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from fhnjax.api import run
+from fhnjax.batch.single import solve_run
 from fhnjax.errors import InputError
 from fhnjax.inverse.recording import Recording
 from fhnjax.inverse.shooting import READOUT
@@ -15,6 +15,7 @@ from fhnjax.model.model import Model
 from fhnjax.model.part import Part, Rule, convert
 from fhnjax.model.system import System
 from fhnjax.solve.planner import Demand
+from fhnjax.solve.time import Time
 
 
 def first_readout(
@@ -36,8 +37,8 @@ def first_readout(
     if "offset" in guessed:
         found["offset"] = float((high + low) / 2 - found["scale"] * middle)
     if "time_unit" in guessed:
-        solved = run(model, end=100 / slow, save_every=0.01 / slow)
-        own = _period(solved.time.values[5000:], solved.u.values[5000:]) or 6 / slow
+        solved = solve_run(model, Time(end=100 / slow, save_every=0.01 / slow))
+        own = _period(solved.times[5000:], solved.states["u"][5000:]) or 6 / slow
         found["time_unit"] = own / (_period(recording.times, recording.values["u"]) or recording.times[-1])
     return np.array([found[name] for name in READOUT])
 

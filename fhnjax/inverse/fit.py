@@ -15,10 +15,11 @@ from fhnjax.batch.unknowns import Unknowns, bounds_of, path_list
 from fhnjax.errors import InputError
 from fhnjax.inverse.constraints import Constraints
 from fhnjax.inverse.descent import Goal, Starts, descend
-from fhnjax.inverse.job import JITTER, Job, progress_bar
+from fhnjax.inverse.job import JITTER, Job
 from fhnjax.inverse.printing import rounded
 from fhnjax.model.model import Model
 from fhnjax.model.part import Rule, convert, flag, whole
+from fhnjax.progress import progress_bar
 from fhnjax.solve.time import Time, TimeOptions
 
 _FEWEST_HELD_OUT = 8

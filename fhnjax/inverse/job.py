@@ -3,12 +3,10 @@
 import dataclasses
 import inspect
 import math
-import sys
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import jax
-from tqdm import tqdm
 
 from fhnjax.batch.experiment import Experiment
 from fhnjax.batch.grid import LARGEST_SEED
@@ -86,7 +84,3 @@ def checked_bracket(bracket: Any, path: str) -> tuple[float, float]:
     if ends.shape != (2,) or ends[0] >= ends[1]:
         raise InputError(f"{path} is {brief(ends)}. Give the lowest value to try, then the highest.")
     return float(ends[0]), float(ends[1])
-
-
-def progress_bar(wanted: bool, unit: str, total: int | None = None) -> tqdm:
-    return tqdm(total=total, unit=f" {unit}", disable=not wanted, file=sys.stderr)

@@ -22,10 +22,11 @@ from fhnjax.batch.runs import Runs
 from fhnjax.batch.unknowns import Unknowns
 from fhnjax.errors import InputError
 from fhnjax.inverse.crossings import Probe, Search, scan_points, search_all
-from fhnjax.inverse.job import JITTER, Job, checked_bracket, progress_bar, time_for_exponents
+from fhnjax.inverse.job import JITTER, Job, checked_bracket, time_for_exponents
 from fhnjax.inverse.threshold_result import Threshold, ThresholdCurve
 from fhnjax.model.model import Model
 from fhnjax.model.part import Rule, brief, convert, whole
+from fhnjax.progress import progress_bar
 from fhnjax.solve.tangent import SEGMENTS
 from fhnjax.solve.time import Time, TimeOptions
 

@@ -44,18 +44,17 @@ def describe(experiment: Experiment) -> str:
         "control": model.control and _named(model.control, "kind", CONTROLS),
         "response": model.response and _settings(model.response),
         "space": model.space and _settings(model.space),
-        "time": time_table(experiment.time) if isinstance(experiment.time, Time) else experiment.time,
+        "time": experiment.time.table() if isinstance(experiment.time, Time) else experiment.time,
         "sweep": {
             "seeds": experiment.seeds,
             "measures": [_named(each, "kind", MEASURES) for each in experiment.measures],
             "axes": experiment.axes,
-        },
+            "check": experiment.check,
+            "refine": experiment.refine and _settings(experiment.refine),
+        }
+        | _given({"scan": experiment.scan}),
     }
     return json.dumps(_given(tables), default=_encoded)
-
-
-def time_table(time: Time) -> Table:
-    return _settings(time)
 
 
 def _given(table: Mapping[str, Any]) -> Table:

@@ -1,39 +1,43 @@
 """The layout of a result: its variables, coordinates and attributes. docs/results.md describes it."""
 
 import dataclasses
+import functools
 import importlib.metadata
 import json
 import platform
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Any
 
-import jax
 import numpy as np
 import xarray
 
 from fhnjax.batch.experiment import Experiment
-from fhnjax.batch.grid import Grid
-from fhnjax.batch.schedule import Schedule
-from fhnjax.io.description import describe, time_table
+from fhnjax.batch.single import Run
+from fhnjax.batch.sweeper import Sweeper
+from fhnjax.io.description import describe
 from fhnjax.io.store import FORMAT_VERSION
 from fhnjax.model.space.mesh import mesh_of
 from fhnjax.solve.status import Status
+from fhnjax.solve.time import Time
 
 _LIBRARIES = ("fhnjax", "jax", "jaxlib", "diffrax", "equinox", "numpy", "networkx", "xarray", "zarr")
-_STATUS = {
-    "flag_values": [status.value for status in Status],
-    "flag_meanings": " ".join(status.name.lower() for status in Status),
-}
+_STATUSES = [status.name.lower() for status in Status]
 
 
-def run_result(
-    experiment: Experiment, planned: Schedule, states: Mapping[str, np.ndarray], status: np.ndarray
-) -> xarray.Dataset:
-    network, spacing = experiment.model.network, planned.tiles[0].clock.save_every
-    coordinates: dict[str, Any] = {
-        "time": _rounded(np.arange(len(states["u"])) * spacing),
-        "neuron": np.arange(network.n),
+@functools.cache
+def versions() -> dict[str, str]:
+    return {name: importlib.metadata.version(name) for name in _LIBRARIES} | {
+        "python": platform.python_version()
     }
+
+
+def _flags(names: Sequence[str]) -> dict[str, Any]:
+    return {"flag_values": list(range(len(names))), "flag_meanings": " ".join(names)} if names else {}
+
+
+def run_result(experiment: Experiment, run: Run) -> xarray.Dataset:
+    network, states = experiment.model.network, run.states
+    coordinates: dict[str, Any] = {"time": _rounded(run.times), "neuron": np.arange(network.n)}
     if network.labels is not None:
         coordinates["label"] = ("neuron", np.array(network.labels, dtype=object))
     names = dict.fromkeys([*experiment.model.variables, *states])
@@ -45,8 +49,8 @@ def run_result(
         coordinates["volume"] = (space.axes, sizes.prod() * mesh.weights.reshape(mesh.shape))
         dimensions, shape = [*dimensions, *space.axes], (*shape, *mesh.shape)
     variables: dict[str, Any] = {name: (dimensions, states[name].reshape(shape)) for name in names}
-    variables["status"] = ((), status, _STATUS)
-    return xarray.Dataset(variables, coordinates, _attributes("run", experiment, planned))
+    variables["status"] = ((), np.int8(run.status), _flags(_STATUSES))
+    return xarray.Dataset(variables, coordinates, _attributes("run", experiment, [run.time], run.device_kind))
 
 
 def _rounded(values: np.ndarray) -> np.ndarray:
@@ -54,37 +58,41 @@ def _rounded(values: np.ndarray) -> np.ndarray:
     return np.array([float(f"{x:.14g}") for x in values])
 
 
-def sweep_result(
-    experiment: Experiment,
-    grid: Grid,
-    planned: Schedule,
-    measures: Mapping[str, np.ndarray],
-    status: np.ndarray,
-) -> xarray.Dataset:
-    dimensions = (*grid.paths, "seed")
-    coordinates: dict[str, Any] = dict(zip(dimensions, grid.coordinates, strict=True))
-    if len(planned.choices) > 1:
-        coordinates["choice"] = (dimensions, planned.choice.reshape(grid.shape))
-    variables: dict[str, Any] = {
-        name: (dimensions, values.reshape(grid.shape)) for name, values in measures.items()
+def sweep_columns(sweeper: Sweeper) -> dict[str, np.ndarray]:
+    """The arrays over all points. They share their memory with the sweep under way."""
+    columns, schedule = sweeper.findings.columns, sweeper.schedule
+    if len(schedule.choices) > 1:
+        columns = columns | {"choice": schedule.choice}
+    return {name: x.reshape(sweeper.grid.shape) for name, x in columns.items()}
+
+
+def sweep_result(sweeper: Sweeper, device_kind: str, *, complete: bool) -> xarray.Dataset:
+    grid, experiment, columns = sweeper.grid, sweeper.experiment, sweep_columns(sweeper)
+    flags = {each.name: _flags(each.categories) for each in experiment.measures} | {
+        "status": _flags(_STATUSES)
     }
-    variables["status"] = (dimensions, status.reshape(grid.shape), _STATUS)
-    return xarray.Dataset(variables, coordinates, _attributes("sweep", experiment, planned))
+    variables = {name: (grid.dimensions, columns.pop(name), flags[name]) for name in flags}
+    coordinates: dict[str, Any] = dict(zip(grid.dimensions, grid.coordinates, strict=True))
+    coordinates |= {name: (grid.dimensions, x) for name, x in columns.items()}
+    attributes = _attributes("sweep", experiment, sweeper.schedule.choices, device_kind)
+    attributes["complete"] = int(complete)
+    if sweeper.step_check is not None:
+        attributes["step_check"] = json.dumps(dataclasses.asdict(sweeper.step_check))
+    return xarray.Dataset(variables, coordinates, attributes)
 
 
-def _attributes(kind: str, experiment: Experiment, planned: Schedule) -> dict[str, Any]:
+def _attributes(
+    kind: str, experiment: Experiment, choices: Sequence[Time], device_kind: str
+) -> dict[str, Any]:
     """Nested values are JSON text, which NetCDF can hold too."""
-    if len(planned.choices) == 1:
-        experiment = dataclasses.replace(experiment, time=planned.choices[0])
-    versions = {name: importlib.metadata.version(name) for name in _LIBRARIES} | {
-        "python": platform.python_version()
-    }
+    if len(choices) == 1:
+        experiment = dataclasses.replace(experiment, time=choices[0])
     return {
         "format_version": FORMAT_VERSION,
         "kind": kind,
         "experiment": describe(experiment),
-        "choices": json.dumps([time_table(time) for time in planned.choices]),
+        "choices": json.dumps([time.table() for time in choices]),
         "inputs": json.dumps(dict(experiment.inputs)),
-        "versions": json.dumps(versions),
-        "device": jax.local_devices()[0].device_kind,
+        "versions": json.dumps(versions()),
+        "device": device_kind,
     }

@@ -1,77 +1,121 @@
-"""Result stores: xarray datasets in Zarr."""
+"""Result stores: xarray datasets in Zarr, each with a subgroup that holds what it takes to go on."""
 
 import json
-import os
-import shutil
-import tempfile
+import warnings
+from collections.abc import Collection, Mapping
 from pathlib import Path
+from typing import Any, NamedTuple
 
+import numpy as np
 import xarray
+import zarr
 
-from fhnjax.errors import InputError
+from fhnjax.batch.findings import blank
+from fhnjax.errors import FhnjaxWarning, InputError
+from fhnjax.io import columns
+from fhnjax.io.place import Place
+from fhnjax.solve.status import Status
 
 FORMAT_VERSION = 1
+RESUME = "resume"
 # Zarr's second format has a settled form for text and for consolidated metadata, and older readers open it.
 _ZARR_FORMAT = 2
 
 
-def is_result(path: Path) -> bool:
+class Resume(NamedTuple):
+    """The content of the subgroup."""
+
+    notes: dict[str, Any]
+    arrays: Mapping[str, Any]
+
+
+def attributes_of(folder: Path) -> dict[str, Any]:
+    """Those of a Zarr group, or none if it is not one."""
     try:
-        attributes = json.loads((path / ".zattrs").read_text(encoding="utf-8"))
+        attributes = json.loads((folder / ".zattrs").read_text(encoding="utf-8"))
     except (OSError, ValueError):
-        return False
-    return isinstance(attributes, dict) and {"format_version", "experiment"} <= attributes.keys()
+        return {}
+    return attributes if isinstance(attributes, dict) else {}
 
 
-def require_free(path: Path, overwrite: bool) -> None:
-    """Refuse a place that cannot take a result. Called before any work, so that none is lost."""
-    if os.path.lexists(path) and not (path.is_dir() and not any(path.iterdir())):
-        if not is_result(path):
-            raise InputError(
-                f"{path} exists and is not a result of fhnjax, so it is never replaced. Choose another name."
-            )
-        if not overwrite:
-            raise InputError(
-                f"{path} already holds a result. Choose another name, or replace it with --overwrite "
-                "(overwrite=True in Python)."
-            )
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        os.rmdir(tempfile.mkdtemp(dir=path.parent))
-    except OSError as error:
+def is_result(path: Path) -> bool:
+    return {"format_version", "experiment"} <= attributes_of(path).keys()
+
+
+def require_replaceable(place: Place) -> None:
+    if not place.is_empty and not is_result(place.path):
         raise InputError(
-            f"Nothing can be written in {path.parent}: {error.strerror}. Choose another place."
-        ) from None
+            f"{place.shown} exists and is not a result of fhnjax, so it is never replaced. Choose another "
+            "name."
+        )
 
 
-def write_result(result: xarray.Dataset, path: Path, overwrite: bool) -> None:
-    """The store appears whole or not at all, and an old one goes only once the new one is written."""
-    path = path.resolve()
-    scratch = Path(tempfile.mkdtemp(dir=path.parent, prefix=f".{path.name}."))
-    try:
-        result.to_zarr(scratch / "new", zarr_format=_ZARR_FORMAT, consolidated=True)
-        require_free(path, overwrite)
-        if path.exists():
-            path.rename(scratch / "old")
-        (scratch / "new").rename(path)
-    finally:
-        if (scratch / "old").exists() and not path.exists():
-            (scratch / "old").rename(path)
-        shutil.rmtree(scratch)
+def taken(place: Place, how: str) -> InputError:
+    return InputError(
+        f"{place.shown} already holds {how}. Choose another name, or replace it with --overwrite "
+        "(overwrite=True in Python)."
+    )
 
 
-def open_result(path: str | Path) -> xarray.Dataset:
-    """Open a result store, after checking that this version can read its format."""
-    path = Path(path)
+def require_only(place: Place, own: Collection[str]) -> None:
+    """Refuse to write a store anew if that would lose what a user has added to it."""
+    for entry in sorted(place.path.iterdir()):
+        if entry.name not in (RESUME, *own) and not entry.name.startswith("."):
+            raise InputError(
+                f"{place.shown} holds {entry.name}, which fhnjax did not write and would lose. Move it out."
+            )
+
+
+def write_result(place: Place, result: xarray.Dataset, resume: Resume, encoding: Mapping[str, Any]) -> None:
+    with place.replacing() as folder:
+        own = {name: dict(x) for name, x in encoding.items() if name in result.variables}
+        result.to_zarr(
+            folder, zarr_format=_ZARR_FORMAT, consolidated=True, encoding=own, write_empty_chunks=True
+        )
+        group = zarr.create_group(folder / RESUME, zarr_format=_ZARR_FORMAT, attributes=resume.notes)  # type: ignore[arg-type]
+        for name, values in resume.arrays.items():
+            group.create_array(name, data=np.asarray(values), **encoding.get(name, {}))
+
+
+def require_readable(path: Path, shown: Path) -> None:
     if not is_result(path):
         problem = "is not a result of fhnjax" if path.exists() else "does not exist"
         raise InputError(
-            f"{path} {problem}. Give the .zarr folder that `fhnjax run` or `fhnjax sweep` wrote."
+            f"{shown} {problem}. Give the .zarr folder that `fhnjax run` or `fhnjax sweep` wrote."
         )
-    result = xarray.open_zarr(path, chunks=None)
-    if result.attrs["format_version"] > FORMAT_VERSION:
+    if (version := attributes_of(path)["format_version"]) not in range(1, FORMAT_VERSION + 1):
         raise InputError(
-            f"{path} has format version {result.attrs['format_version']}, and this fhnjax reads up to "
-            f"{FORMAT_VERSION}. Upgrade fhnjax."
+            f"{shown} has format version {version}, and this fhnjax reads up to {FORMAT_VERSION}. Upgrade "
+            "fhnjax."
+        )
+
+
+def open_result(path: str | Path) -> xarray.Dataset:
+    """Open a result store, after checking its format version.
+
+    Each point of a sweep is checked against its checksum. A damaged one is shown as missing, with a warning.
+    """
+    path = Path(path)
+    require_readable(path, path)
+    try:
+        result = xarray.open_zarr(path, chunks=None)
+    except Exception as error:  # Each codec has errors of its own.
+        raise InputError(f"{path} is damaged: {error}. Run the command that made it again.") from None
+    if not (names := attributes_of(path / RESUME).get("columns")):
+        return result
+    stored, intact = columns.read_checked(path, path / RESUME, names, result["status"].shape)
+    # While a sweep is being written, a point's checksum may arrive a moment after its values.
+    lost = ~intact | (stored["status"] == Status.MISSING)
+    for name, values in stored.items():
+        if name in result.variables:
+            dtype = result[name].dtype
+            result[name].values = np.where(lost, blank(name, dtype), values).astype(dtype)
+    if lost.any():
+        cause = "damaged" if result.attrs.get("complete") else "not solved yet"
+        warnings.warn(
+            f"{path}: {np.count_nonzero(lost):,} of {lost.size:,} points are {cause}, and have the status "
+            f"{Status.MISSING.value}, missing. Run the sweep again to fill them in.",
+            FhnjaxWarning,
+            stacklevel=2,
         )
     return result

@@ -92,7 +92,7 @@ def experiment_from(tables: Mapping[str, Any], folder: Path) -> Experiment:
         space=optional("space", lambda table: _built(Space, "space", table)),
     )
     sweep = _table(tables, "sweep")
-    _require_keys(sweep, ("seeds", "measures", "axes"), "key in sweep")
+    _require_keys(sweep, ("seeds", "measures", "axes", "check", "refine", "scan"), "key in sweep")
     if "measures" in sweep:
         listed = sweep["measures"] if isinstance(sweep["measures"], list) else [sweep["measures"]]
         sweep["measures"] = list(map(_measure, listed))

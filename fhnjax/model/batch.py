@@ -46,16 +46,18 @@ class Batch(eqx.Module):
     def slots(self) -> int:
         return sum(wiring.sources.size for wiring in self.wirings)
 
-    def lane_by_lane(self, function: Callable[["Batch"], Any]) -> Any:
-        """`function` of each run alone. What it returns ends in a lane axis."""
+    def lane_by_lane(self, function: Callable[..., Any], *carried: Any) -> Any:
+        """`function` of each run alone, and its lane of what is `carried`. It returns lane axes too."""
         leaves, structure = jax.tree.flatten(self)
         axes = [-2 if lanes_of(leaf) > 1 else None for leaf in leaves]
 
-        def one(*leaves: Any) -> Any:
-            return jax.tree.map(lambda x: x[..., 0], function(jax.tree.unflatten(structure, leaves)))
+        def one(carried: Any, *leaves: Any) -> Any:
+            return jax.tree.map(
+                lambda x: x[..., 0], function(jax.tree.unflatten(structure, leaves), *carried)
+            )
 
         split = (leaf[..., None] if axis else leaf for leaf, axis in zip(leaves, axes, strict=True))
-        return jax.vmap(one, in_axes=axes, out_axes=-1)(*split)
+        return jax.vmap(one, in_axes=[-1, *axes], out_axes=-1)(carried, *split)
 
     def varied(
         self, network: Network, values: Mapping[Place, Float[Any, "*row #lane"]], seeds: np.ndarray

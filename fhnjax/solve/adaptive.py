@@ -12,6 +12,7 @@ from jaxtyping import Array, Bool, Int
 from fhnjax.model.arrays import State
 from fhnjax.model.past import Present
 from fhnjax.model.system import System
+from fhnjax.solve.checkpoint import Checkpoint
 from fhnjax.solve.observer import AbstractObserver, Interval, Scalar, Trajectory, Watch, observed
 from fhnjax.solve.plan import Clock, Scheme
 
@@ -19,16 +20,21 @@ _CHECKPOINTS = 256
 
 
 def solve_adaptive(
-    system: System, scheme: Scheme, clock: Clock, observers: Sequence[AbstractObserver]
-) -> tuple[list[Any], State, Bool[Array, ""]]:
-    """For one lane: the observers' results, the last state, and whether the solver reached the end."""
+    system: System,
+    scheme: Scheme,
+    clock: Clock,
+    observers: Sequence[AbstractObserver],
+    start: Checkpoint | None,
+) -> tuple[list[Any], State, Bool[Array, ""], Checkpoint | None]:
+    """For one lane: the results, the last state, whether the end was reached, and a leg's checkpoint."""
+    begin = clock.first_step * clock.save_every
     # diffrax keeps a trajectory itself: in a tally it would be copied at every step.
     samples = next((each.samples for each in observers if isinstance(each, Trajectory)), None)
     watch = Watch(observers if samples is None else [], system, clock)
     saved = {"last": diffrax.SubSaveAt(t1=True)}
     if samples is not None:
         saved["samples"] = diffrax.SubSaveAt(
-            ts=jnp.arange(samples) * clock.save_every,
+            ts=jnp.maximum(jnp.arange(samples) * clock.save_every, begin),
             fn=lambda t, y, args: observed(system, t, y, Present(y)),
         )
 
@@ -45,12 +51,14 @@ def solve_adaptive(
     solution = diffrax.diffeqsolve(
         diffrax.ODETerm(field),
         _Watched(scheme.method.for_adaptive_steps(rtol, atol, reversible), watch),
-        jnp.zeros_like(clock.end),
+        begin,
         clock.end,
         None,
         system.start,
-        saveat=diffrax.SaveAt(subs=saved, solver_state=True),
-        stepsize_controller=_Landing(controller, clock, system.next_break),
+        saveat=diffrax.SaveAt(subs=saved, solver_state=True, controller_state=True),
+        stepsize_controller=_Landing(
+            controller, clock, None if start is None else start.next_step, system.next_break
+        ),
         adjoint=diffrax.RecursiveCheckpointAdjoint(_CHECKPOINTS) if reversible else diffrax.ForwardMode(),
         max_steps=None,
         throw=False,
@@ -58,7 +66,9 @@ def solve_adaptive(
     states: Any = solution.ys
     watched: Any = solution.solver_state
     results = watch.finish(watched.tallies) if samples is None else [states["samples"]]
-    return results, watched.state, solution.result == diffrax.RESULTS.successful
+    landing: Any = solution.controller_state
+    checkpoint = Checkpoint(watched.state, {}, next_step=landing.size) if scheme.in_legs else None
+    return results, watched.state, solution.result == diffrax.RESULTS.successful, checkpoint
 
 
 def _margin(t: Any) -> Scalar:
@@ -100,9 +110,8 @@ class _Watched(diffrax.AbstractAdaptiveSolver):
         return self.solver.error_order(terms)
 
     def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> _WatchedState:
-        return _WatchedState(
-            self.solver.init(terms, t0, t1, y0, args), self.watch.begin(Present(y0)), jnp.int32(0), y0
-        )
+        inner = self.solver.init(terms, t0, t1, y0, args)
+        return _WatchedState(inner, self.watch.begin(Present(y0)), self.watch.clock.first_step, y0)
 
     def step(
         self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any
@@ -125,6 +134,7 @@ class _LandingState(NamedTuple):
     inner: Any
     at_break: Bool[Array, ""]  # whether the step under way ends at one
     attempts: Int[Array, ""]  # since the last sample
+    size: Scalar  # of the next step, before it is shortened
 
 
 class _Landing(diffrax.AbstractStepSizeController):
@@ -132,6 +142,7 @@ class _Landing(diffrax.AbstractStepSizeController):
 
     controller: diffrax.PIDController
     clock: Clock
+    first_size: Scalar | None
     next_break: Callable[[Scalar], Array | None] = eqx.field(static=True)
 
     def wrap(self, direction: Any) -> "_Landing":
@@ -154,8 +165,10 @@ class _Landing(diffrax.AbstractStepSizeController):
         self, terms: Any, t0: Any, t1: Any, y0: Any, dt0: Any, args: Any, func: Any, error_order: Any
     ) -> Any:
         end, inner = self.controller.init(terms, t0, t1, y0, dt0, args, func, error_order)
-        end, at_break = self._shortened(t0, end)
-        return end, _LandingState(inner, at_break, jnp.int32(0))
+        if self.first_size is not None:
+            end = jnp.where(self.first_size > 0, t0 + self.first_size, end)
+        landing, at_break = self._shortened(t0, end)
+        return landing, _LandingState(inner, at_break, jnp.int32(0), jnp.asarray(end - t0))
 
     def adapt_step_size(
         self,
@@ -181,4 +194,4 @@ class _Landing(diffrax.AbstractStepSizeController):
         attempts = jnp.where(sampled | jumped, 0, controller_state.attempts + 1)
         stuck = (attempts > self.clock.patience) | ~(size > _margin(begin))
         result = diffrax.RESULTS.where(stuck, diffrax.RESULTS.dt_min_reached, result)
-        return keep, begin, end, jumped, _LandingState(inner, at_break, attempts), result
+        return keep, begin, end, jumped, _LandingState(inner, at_break, attempts, size), result

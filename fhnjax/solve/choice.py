@@ -25,7 +25,7 @@ _FIRST_ORDER_RESOLUTION = 0.02
 # The ratio of the fastest rate to the slowest past which an implicit solver pays, in a small network.
 _STIFFNESS, _FIXED_STIFFNESS = 1e4, 200
 # Eight windows, each over eight looks at the tangent.
-_FEWEST_TANGENT_STEPS = 1024
+FEWEST_TANGENT_STEPS = 1024
 # Implicit solvers factor a dense Jacobian.
 _MOST_IMPLICIT_UNKNOWNS = 8000
 # The widest sound spacing of nodes, in units of a front's width √(diffusion / rate).
@@ -91,10 +91,10 @@ def choose(time: Time, run: Traits, model: Model, needs: Needs) -> tuple[Time, l
     _check_samples(time, notes)
     if (
         needs.tangents
-        and (steps := (time.end - time.discard) / (time.dt or 1) * 2**time.halvings) < _FEWEST_TANGENT_STEPS
+        and (steps := (time.end - time.discard) / (time.dt or 1) * 2**time.halvings) < FEWEST_TANGENT_STEPS
     ):
         raise InputError(
-            f"A Lyapunov exponent needs {_FEWEST_TANGENT_STEPS} steps after time.discard, and there are "
+            f"A Lyapunov exponent needs {FEWEST_TANGENT_STEPS} steps after time.discard, and there are "
             f"{steps:.0f}. Raise time.end."
         )
     return time, notes

@@ -17,6 +17,7 @@ from fhnjax.model.arrays import State
 from fhnjax.model.past import Past, Present
 from fhnjax.model.system import Recalled, System
 from fhnjax.solve import loops
+from fhnjax.solve.checkpoint import Checkpoint
 from fhnjax.solve.history import Buffers, Lookup, Ring, ShortLookup
 from fhnjax.solve.noise_path import NoisePath
 from fhnjax.solve.observer import AbstractObserver, Interval, Watch
@@ -45,12 +46,21 @@ class Carry(NamedTuple):
 
 
 def solve_fixed(
-    system: System, scheme: Scheme, clock: Clock, observers: Sequence[AbstractObserver]
-) -> tuple[list[Any], State, Bool[Array, ""]]:
-    """The observers' results, the last state, and whether every step converged."""
-    driver = FixedDriver(system, scheme, clock, observers)
-    carry = loops.over_steps(scheme, driver.steps, scheme.block, driver.advance, driver.begin())
-    return driver.watch.finish(carry.progress.tallies), carry.progress.state, carry.progress.converged
+    system: System,
+    scheme: Scheme,
+    clock: Clock,
+    observers: Sequence[AbstractObserver],
+    start: Checkpoint | None = None,
+) -> tuple[list[Any], State, Bool[Array, ""], Checkpoint | None]:
+    """The observers' results, the last state, whether every step converged, and a leg's checkpoint."""
+    driver, checkpoint = FixedDriver(system, scheme, clock, observers), None
+    carry = driver.begin() if start is None else driver.resume(start)
+    if scheme.in_legs:
+        carry, checkpoint = driver.leg(carry)
+    else:
+        carry = loops.over_steps(scheme, driver.steps, scheme.block, driver.advance, carry)
+    progress = carry.progress
+    return driver.watch.finish(progress.tallies), progress.state, progress.converged, checkpoint
 
 
 class FixedDriver:
@@ -58,7 +68,7 @@ class FixedDriver:
         self, system: System, scheme: Scheme, clock: Clock, observers: Sequence[AbstractObserver]
     ) -> None:
         self.system, self.scheme, self.clock = system, scheme, clock
-        self.steps = clock.last_sample * clock.stride
+        self.first, self.steps = clock.first_step if scheme.in_legs else jnp.int32(0), clock.steps
         self.stepper = Stepper(system, scheme, clock)
         self.watch = Watch(observers, system, clock)
         self.noise = None if system.noise is None else NoisePath(system, scheme, clock)
@@ -82,25 +92,49 @@ class FixedDriver:
         return kind(self.ring, buffers, self.ring.head(start), offset, now=state)
 
     def begin(self, adjusted: Callable[[Buffers], Buffers] = lambda same: same) -> Carry:
-        system, buffers = self.system, adjusted(self.ring.begin())
-        past = self.past(buffers, jnp.int32(0), 0.0, system.start)
+        memory = self.noise and self.noise.begin()
+        return self._carry(adjusted(self.ring.begin()), memory, None)
+
+    def resume(self, start: Checkpoint) -> Carry:
+        """The system's start must be the checkpoint's state."""
+        return self._carry(self.ring.turned(start.history, self.first), start.noise_memory, start.recalled)
+
+    def _carry(self, buffers: Buffers, noise_memory: Any, recalled: Sequence[Array] | None) -> Carry:
+        system = self.system
+        past = self.past(buffers, self.first, 0.0, system.start)
         empty = jnp.zeros((system.n, self.scheme.block, system.shape[1]), system.dtype)
         progress = Progress(
             system.start, self.watch.begin(past), jnp.array(True), jax.tree.map(lambda _: empty, buffers)
         )
-        recalled = _at(system.recall(past), 0) if self.shares_ends else None
-        return Carry(progress, buffers, self.noise and self.noise.begin(), recalled)
+        afresh = _at(system.recall(past), 0) if self.shares_ends else None
+        known = afresh if recalled is None else jax.tree.unflatten(jax.tree.structure(afresh), recalled)
+        return Carry(progress, buffers, noise_memory, known)
+
+    def checkpoint(self, carry: Carry, step: Index) -> Checkpoint:
+        history = self.ring.turned(carry.buffers, step)
+        return Checkpoint(carry.progress.state, history, carry.noise_memory, jax.tree.leaves(carry.recalled))
+
+    def leg(self, carry: Carry) -> tuple[Carry, Checkpoint]:
+        """Solve up to the pause, and then on to the end. A loop over the two compiles the steps once."""
+        pause = self.clock.pause_step
+        stops = -((self.first - jnp.stack([self.first, pause, self.steps])) // self.scheme.block)
+
+        def part(number: Index, loop: tuple[Carry, Checkpoint]) -> tuple[Carry, Checkpoint]:
+            before = loop[0]
+            return lax.fori_loop(stops[number], stops[number + 1], self.advance, before), self.checkpoint(
+                before, pause
+            )
+
+        return lax.fori_loop(0, 2, part, (carry, self.checkpoint(carry, pause)))
 
     def advance(self, index: Index, carry: Carry) -> Carry:
-        carry = self.solve_block(index, carry)
-        return carry._replace(
-            buffers=self.ring.write(carry.buffers, index * self.scheme.block, carry.progress.fresh)
-        )
+        carry, start = self.solve_block(index, carry), self.first + index * self.scheme.block
+        return carry._replace(buffers=self.ring.write(carry.buffers, start, carry.progress.fresh))
 
     def solve_block(self, index: Index, carry: Carry) -> Carry:
         """Block number `index`, whose steps are not yet written to the history."""
         size, stepper = self.scheme.block, self.stepper
-        start = index * size
+        start = self.first + index * size
         kicks, memory = None, None
         if self.noise is not None:
             kicks, memory = self.noise.kicks(start + jnp.arange(size, dtype=jnp.int32), carry.noise_memory)

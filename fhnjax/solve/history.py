@@ -30,7 +30,7 @@ class Ring:
         self.system, self.clock, self.block = system, clock, scheme.block
         self.slots = scheme.capacity + scheme.block
         self.terms = terms_per_step(scheme, system.past_may_jump)
-        self.differentiable = scheme.differentiable
+        self.differentiable, self.in_legs = scheme.differentiable, scheme.in_legs
         self.separate_lanes = separate_lanes and system.shape[1] > 1
 
     def describe(self, before: Any, after: Any, slopes: Callable[[], tuple[Any, Any]]) -> tuple[Any, ...]:
@@ -68,7 +68,12 @@ class Ring:
         return jnp.tile(values, self.system.n)[:, None, None] if self.separate_lanes else values
 
     def head(self, step: Int[Array, ""]) -> Int[Array, ""]:
-        return lax.rem(step, self.clock.ring)
+        return lax.rem(step - self.clock.first_step if self.in_legs else step, self.clock.ring)
+
+    def turned(self, buffers: Buffers, step: Int[Array, ""]) -> Buffers:
+        """The ring as a leg that begins with `step` has it."""
+        slots = lax.rem(self.head(step) + jnp.arange(self.slots, dtype=jnp.int32), self.clock.ring)
+        return jax.tree.map(lambda x: x.at[:, slots].get(mode="promise_in_bounds"), buffers)
 
     def write(self, buffers: Buffers, step: Int[Array, ""], block: Buffers) -> Buffers:
         """Store the block of steps that began with `step`."""

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,14 +13,22 @@ from fhnjax.model.arrays import State
 from fhnjax.model.batch import Batch
 from fhnjax.model.system import System
 from fhnjax.solve.adaptive import solve_adaptive
+from fhnjax.solve.checkpoint import Checkpoint
 from fhnjax.solve.choice import Needs
-from fhnjax.solve.fixed import solve_fixed
+from fhnjax.solve.fixed import FixedDriver, solve_fixed
 from fhnjax.solve.observer import AbstractObserver, Trajectory
 from fhnjax.solve.plan import Clock, Scheme
 from fhnjax.solve.status import Status
 from fhnjax.solve.tangent import AbstractTangentObserver, TangentDriver
 
-Results = tuple[list[Any], Int[Array, " lane"]]
+
+class Solved(NamedTuple):
+    """Lanes are on the last axis."""
+
+    results: list[Any]
+    status: Int[Array, " lane"]
+    checkpoint: Checkpoint | None
+
 
 # A state past the first has diverged. So has one past the second at which the solver gave up.
 _HUGE, _LARGE = 1e12, 1e3
@@ -28,14 +36,24 @@ _HUGE, _LARGE = 1e12, 1e3
 _TINY = 4
 
 
-def solve(batch: Batch, clock: Clock, observers: Sequence[AbstractObserver], scheme: Scheme) -> Results:
-    """Each observer's result and the `Status`, with lanes on the last axis."""
+def solve(
+    batch: Batch,
+    clock: Clock,
+    observers: Sequence[AbstractObserver],
+    scheme: Scheme,
+    start: Checkpoint | None = None,
+) -> Solved:
+    """Each observer's result and the `Status`. A leg may go on from the checkpoint of an earlier one."""
     if any(isinstance(observer, Trajectory) for observer in observers):
         clock = clock._replace(first_sample=jnp.int32(0))  # Only measures discard.
-    clock = jax.tree.map(jnp.asarray, clock)
-    if batch.lanes > 1 and (scheme.adaptive or scheme.method.implicit or scheme.method.spatial):
-        # Step control and implicit stages look at the whole state, so each run must have its own.
-        return batch.lane_by_lane(lambda one: solve(one, clock, observers, scheme))
+    clock, checkpoint = jax.tree.map(jnp.asarray, clock), None
+    if _is_lane_by_lane(batch, scheme):
+
+        def alone(one: Batch, start: Checkpoint | None) -> Solved:
+            solved = solve(one, clock, observers, scheme, start)
+            return solved._replace(checkpoint=_as_lane(solved.checkpoint))
+
+        return batch.lane_by_lane(alone, start)
     dtype, results, statuses = jax.dtypes.canonicalize_dtype(scheme.precision), dict[int, Any](), []
     passes: dict[Any, dict[int, Any]] = {}
     for i, each in enumerate(observers):
@@ -45,7 +63,8 @@ def solve(batch: Batch, clock: Clock, observers: Sequence[AbstractObserver], sch
         system, watching = System(batch, dtype), list(members.values())
         if kind is None:
             driver = solve_adaptive if scheme.adaptive else solve_fixed
-            found, last, succeeded = driver(system, scheme, clock, watching)
+            system.start = system.start if start is None else start.state
+            found, last, succeeded, checkpoint = driver(system, scheme, clock, watching, start)
             if system.domain is not None:
                 found = [
                     each.over_space(x, system.domain.weights) for each, x in zip(watching, found, strict=True)
@@ -55,7 +74,30 @@ def solve(batch: Batch, clock: Clock, observers: Sequence[AbstractObserver], sch
             found = [each.finish(exponents, system, clock) for each in watching]
         results |= dict(zip(members, found, strict=True))
         statuses.append(_status(system, last, succeeded))
-    return [results[i] for i in range(len(observers))], functools.reduce(jnp.maximum, statuses)
+    return Solved(
+        [results[i] for i in range(len(observers))], functools.reduce(jnp.maximum, statuses), checkpoint
+    )
+
+
+@functools.partial(jax.jit, static_argnames="scheme")
+def opening(batch: Batch, clock: Clock, scheme: Scheme) -> Checkpoint:
+    """The checkpoint at t = 0, with which a scan's first leg shares the compiled code of the rest."""
+    if _is_lane_by_lane(batch, scheme):
+        return batch.lane_by_lane(lambda one: _as_lane(opening(one, clock, scheme)))
+    system = System(batch, jax.dtypes.canonicalize_dtype(scheme.precision))
+    if scheme.adaptive:
+        return Checkpoint(system.start, {}, next_step=jnp.zeros_like(clock.dt))
+    driver = FixedDriver(system, scheme, clock, [])
+    return driver.checkpoint(driver.begin(), clock.first_step)
+
+
+def _is_lane_by_lane(batch: Batch, scheme: Scheme) -> bool:
+    """Step control and implicit stages look at the whole state, so each run must have its own."""
+    return batch.lanes > 1 and (scheme.adaptive or scheme.method.implicit or scheme.method.spatial)
+
+
+def _as_lane(checkpoint: Checkpoint | None) -> Any:
+    return jax.tree.map(lambda x: x[..., None], checkpoint)
 
 
 def _status(system: System, last: State, succeeded: Array) -> Int[Array, " lane"]:

@@ -59,7 +59,7 @@ class NoisePath:
         increment, area = self._standard(steps)
         increment = jnp.sqrt(dt) * increment
         if memory is not None:
-            memory, increment = self._coloured(memory, increment, area)
+            memory, increment = self._coloured(memory, increment, area, steps < self.clock.steps)
         area = (jnp.sqrt(dt / 12) * area).astype(self.dtype) if self.with_area else None
         return lax.optimization_barrier(Kicks(increment.astype(self.dtype), area)), memory
 
@@ -108,10 +108,11 @@ class NoisePath:
             lambda: needed(lax.fori_loop(jnp.int32(0), levels, halve, drawn(steps >> levels))),
         )
 
-    def _coloured(self, memory: Field, increment: Draws, area: Draws) -> tuple[Field, Draws]:
+    def _coloured(self, memory: Field, increment: Draws, area: Draws, taken: Array) -> tuple[Field, Draws]:
         """The exact integral of the Ornstein-Uhlenberg process over each step.
 
         Being exact, it holds for a correlation time far below the step, and turns into white noise at 0.
+        Steps past the end are not `taken`, and leave the memory as it is for the next leg.
         """
         dt = self.clock.dt
         x = dt / jnp.maximum(self.correlation_time, 1e-18 * dt)
@@ -122,11 +123,11 @@ class NoisePath:
         exact = -jnp.expm1(-2 * x) / (2 * x) - following**2
         rest = jnp.sqrt(dt * jnp.where(small, x**2 / 12 * (1 - x + 17 / 30 * x**2 - 7 / 30 * x**3), exact))
 
-        def step(memory: Field, drawn: tuple[Field, Field]) -> tuple[Field, Field]:
+        def step(memory: Field, drawn: tuple[Field, Field, Array]) -> tuple[Field, Field]:
             change = following * drawn[0] - rest * drawn[1] - fading * memory
-            return memory + change, drawn[0] - change
+            return jnp.where(drawn[2], memory + change, memory), drawn[0] - change
 
-        return lax.scan(step, memory, (increment, area))
+        return lax.scan(step, memory, (increment, area, taken))
 
 
 class AdditiveNoise(diffrax.AbstractTerm):

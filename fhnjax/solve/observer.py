@@ -108,7 +108,8 @@ class Watch:
 
     def begin(self, past: Past) -> list[Any]:
         tallies = [observer.begin(self.system) for observer in self.observers]
-        return self.at_sample(tallies, jnp.array(True), jnp.int32(0), self.system.start, past)
+        number, rest = jnp.divmod(self.clock.first_step, self.clock.stride)
+        return self.at_sample(tallies, rest == 0, number, self.system.start, past)
 
     def at_sample(self, tallies: list[Any], due: Array, number: Array, state: State, past: Past) -> list[Any]:
         """Take sample `number`, if it is `due` and in the measured window."""

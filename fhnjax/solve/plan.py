@@ -35,6 +35,8 @@ class Scheme:
     capacity: int = 0
     splits_at_delays: bool = False
     halved: bool = False
+    # Whether the run is a leg: it begins at `Clock.first_step`, and leaves a checkpoint.
+    in_legs: bool = False
     # Whether a gradient may be taken. If not, nothing is traced for one.
     differentiable: bool = False
     # Reverse-mode differentiation needs the number of steps ahead of time. None: forward runs only.
@@ -59,10 +61,33 @@ class Clock(NamedTuple):
     rtol: Any
     atol: Any
     patience: Any  # adaptive steps allowed per sample
+    # For a leg. With adaptive steps they count samples.
+    first_step: Any = np.int32(0)
+    pause_step: Any = np.int32(0)
 
     @property
     def end(self) -> Any:
         return self.last_sample * self.save_every
+
+    @property
+    def steps(self) -> Any:
+        return self.last_sample * self.stride
+
+    def of_leg(self, number: int) -> "Clock":
+        """The same span of time, after `number` others like it."""
+        shift = np.int32(number * self.last_sample)
+        return self._replace(
+            discard=self.discard + shift * self.save_every,
+            first_sample=self.first_sample + shift,
+            last_sample=self.last_sample + shift,
+            first_step=shift * self.stride,
+            pause_step=shift * self.stride + self.steps,
+        )
+
+    def pausing(self, scheme: Scheme) -> "Clock":
+        """With the last pause that leaves a longer run's blocks, and so its rounding, as they would be."""
+        unit = 1 if scheme.adaptive else _LONG_BLOCK
+        return self._replace(pause_step=np.int32(self.steps // unit * unit))
 
 
 def step_of(time: Time) -> float:
@@ -75,9 +100,12 @@ def lookahead(time: Time, shortest_delay: Float[np.ndarray, "*lane"]) -> Int[np.
     return _BLOCKS[np.searchsorted(_BLOCKS, shortest_delay / step_of(time) + 1e-9, side="right") - 1]
 
 
-def ring_length(time: Time, longest_delay: float) -> int:
-    """Steps of history to keep: a whole number of blocks of any size."""
-    return int(_BLOCKS[-1]) * math.ceil((longest_delay / step_of(time) + 3) / _BLOCKS[-1])
+def ring_length(time: Time, longest_delay: float, *, scanned: bool = False) -> int:
+    """Steps of history to keep: a whole number of blocks of any size.
+
+    A scan's leg may end within a block, whose rest then overwrites the oldest steps.
+    """
+    return int(_BLOCKS[-1]) * (math.ceil((longest_delay / step_of(time) + 3) / _BLOCKS[-1]) + scanned)
 
 
 def scheme_for(

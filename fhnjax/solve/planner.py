@@ -56,7 +56,7 @@ class Plan(NamedTuple):
             ring = plan.ring_length(time, demand.longest)
         clock = plan.clock_for(time, ring, demand.run.coupled_rate)
         scheme = plan.scheme_for(time, model, ahead, ring, room_to_spare=not reversible)
-        steps = int(clock.last_sample * clock.stride) if reversible else None
+        steps = int(clock.steps) if reversible else None
         return Plan(
             time, dataclasses.replace(scheme, reversible_steps=steps, differentiable=True), clock, notes
         )

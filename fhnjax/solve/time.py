@@ -83,6 +83,9 @@ class Time:
     def has_tolerances(self) -> bool:
         return self.rtol is not None or self.atol is not None
 
+    def table(self) -> dict[str, Any]:
+        return {key: value for key, value in dataclasses.asdict(self).items() if value is not None}
+
     @classmethod
     def of(cls, options: Any, base: "Time | None" = None) -> "Time":
         """From a mapping of keys, which override those of `base`."""

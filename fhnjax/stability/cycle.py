@@ -8,12 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Complex
 
-from fhnjax.api import run
+from fhnjax.batch.single import solve_run
 from fhnjax.errors import InputError
 from fhnjax.inverse.job import time_for_exponents
 from fhnjax.model.initial import Initial
 from fhnjax.model.model import Model
 from fhnjax.model.neurons import AbstractNeuron
+from fhnjax.solve.time import Time
 from fhnjax.stability.lone_neuron import Point, alone, rates, system_of
 
 _SAMPLES = 100_000
@@ -94,8 +95,9 @@ def limit_cycle(neuron: AbstractNeuron, *, initial: Initial | None = None, end: 
 
 def _first_return(model: Model, end: float) -> tuple[np.ndarray, float]:
     """A point at which u rises through its middle, and the time that it took to come round to there."""
-    solved = run(model, end=end, save_every=end / _SAMPLES).isel(neuron=0, time=slice(_SAMPLES // 2, None))
-    times, states = solved.time.values, np.stack([solved[name] for name in model.variables], 1)
+    solved = solve_run(model, Time(end=end, save_every=end / _SAMPLES))
+    times = solved.times[_SAMPLES // 2 :]
+    states = np.stack([solved.states[name][_SAMPLES // 2 :, 0] for name in model.variables], 1)
     swing = np.ptp(states, axis=0)
     u = states[:, 0] - states[:, 0].min() - swing[0] / 2
     before = np.flatnonzero((u[:-1] < 0) & (u[1:] >= 0))

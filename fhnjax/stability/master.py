@@ -19,12 +19,13 @@ from fhnjax.batch.runs import Measured, Runs
 from fhnjax.batch.unknowns import Unknowns
 from fhnjax.errors import InputError
 from fhnjax.inverse.crossings import Probe, Search, scan_points, search_all
-from fhnjax.inverse.job import Job, checked_bracket, progress_bar, time_for_exponents
+from fhnjax.inverse.job import Job, checked_bracket, time_for_exponents
 from fhnjax.model import generators
 from fhnjax.model.coupling import Diffusive, Lag, Rotational
 from fhnjax.model.initial import History, Initial
 from fhnjax.model.model import Model
 from fhnjax.model.part import Part, brief, whole
+from fhnjax.progress import progress_bar
 from fhnjax.solve.tangent import SEGMENTS
 from fhnjax.solve.time import TimeOptions
 

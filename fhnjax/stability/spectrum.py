@@ -13,7 +13,6 @@ from fhnjax.batch.runs import Runs
 from fhnjax.batch.unknowns import Unknowns
 from fhnjax.errors import InputError
 from fhnjax.inverse.job import Job, time_for_exponents
-from fhnjax.io.description import time_table
 from fhnjax.model.model import Model
 from fhnjax.model.part import flag, whole
 from fhnjax.model.system import System
@@ -67,5 +66,5 @@ def lyapunov_spectrum(
     return xarray.Dataset(
         {"exponent": ("rank", value[order]), "stderr": ("rank", stderr[order])},
         {"rank": np.arange(len(value))},
-        {"time": json.dumps(time_table(runs.plan.time))},
+        {"time": json.dumps(runs.plan.time.table())},
     )

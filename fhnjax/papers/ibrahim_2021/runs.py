@@ -87,6 +87,7 @@ def without_lags(theorem: int) -> float:
         dt=rings.DT,
         solver="heun",
         progress=False,
+        check=False,
     )
     return float(grid.lag_error.values.max())
 
@@ -132,5 +133,6 @@ def outcome(trial: Trial) -> Outcome:
         dt=1 / trial.steps_per_time,
         save_every=0.1,
         progress=False,
+        check=False,
     )
     return Outcome(end, *(grid[name].item() for name in measures))

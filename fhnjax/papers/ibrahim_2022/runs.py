@@ -90,6 +90,7 @@ def over_delays() -> dict[str, Float[np.ndarray, "drive response"]]:
         save_every=0.1,
         solver="heun",
         progress=False,
+        check=False,
     )
     rms = grid.response_lag_error.isel(seed=0) / 2
     return {name: rms.sel({"control.gain": x}).values for name, x in zip(PLACINGS, gains, strict=True)}
@@ -109,5 +110,6 @@ def linear_feedback() -> Float[np.ndarray, "gain seed"]:
         discard=LINEAR_END - WINDOW,
         dt=0.05,
         progress=False,
+        check=False,
     )
     return grid.response_error.values / 2

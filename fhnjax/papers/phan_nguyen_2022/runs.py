@@ -44,7 +44,9 @@ STRENGTHS = (0.0001, 0.001, 0.003, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1.
 
 
 def _swept(model: fhn.Model, strengths: Sequence[float], measures: Any, **time: Any) -> xarray.Dataset:
-    grid = fhn.sweep(model, {STRENGTH: strengths}, measures=measures, seeds=STARTS, progress=False, **time)
+    grid = fhn.sweep(
+        model, {STRENGTH: strengths}, measures=measures, seeds=STARTS, progress=False, check=False, **time
+    )
     if grid.status.any():
         raise RuntimeError("A run failed, and so is no evidence for or against a claim.")
     return grid

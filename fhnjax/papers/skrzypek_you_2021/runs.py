@@ -47,6 +47,7 @@ def diagram(neuron: Neuron) -> xarray.Dataset:
         {SIZE: SIZES, STRENGTH: STRENGTHS},
         measures=["asynchronous_degree", "boundary_signal"],
         progress=False,
+        check=False,
         end=END,
         discard=LATE,
         dt=0.2,

@@ -1,0 +1,61 @@
+"""Whether a measure has settled, judged from its values over successive stretches of the run."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from fhnjax.analysis.measure import AbstractMeasure
+from fhnjax.model.model import Model
+from fhnjax.model.system import System
+from fhnjax.solve.observer import STRETCHES, AbstractObserver, Interval, Sample
+from fhnjax.solve.plan import Clock
+from fhnjax.solve.tangent import AbstractTangentObserver
+
+_PAIRS = np.array(list(itertools.combinations(range(STRETCHES), 2))).T
+# Rising less falling pairs of stretches, of 28. Independent values get as far once in 600 times.
+_STEADY = 24
+_CHANGE = 0.05
+# An error that doubles is on its way up, however small it still is, unless it is mere rounding.
+_ROUNDING = {"float64": 1e-11, "float32": 1e-5}
+
+
+class WithStretches(AbstractObserver):
+    """A measure whose result is its value and its stretches."""
+
+    measure: AbstractMeasure
+
+    def begin(self, system: System) -> Any:
+        return self.measure.begin(system)
+
+    def at_sample(self, tally: Any, system: System, sample: Sample) -> Any:
+        return self.measure.at_sample(tally, system, sample)
+
+    def at_step(self, tally: Any, system: System, clock: Clock, step: Interval) -> Any:
+        return self.measure.at_step(tally, system, clock, step)
+
+    def finish(self, tally: Any, system: System, clock: Clock) -> tuple[Any, Any]:
+        return self.measure.finish(tally, system, clock), self.measure.stretches(tally, system, clock)
+
+    def over_space(self, result: tuple[Any, Any], weights: Float[Array, " node"]) -> tuple[Any, Any]:
+        value, stretches = (None if x is None else self.measure.over_space(x, weights) for x in result)
+        return value, stretches
+
+
+def observer_for(measure: AbstractMeasure, model: Model) -> AbstractObserver:
+    """An exponent takes a pass of its own, and gives its value alone."""
+    fitted: Any = measure.for_model(model)
+    return fitted if isinstance(fitted, AbstractTangentObserver) else WithStretches(fitted)
+
+
+def is_drifting(
+    stretches: Float[np.ndarray, "stretch *point"], resolution: float, precision: str
+) -> Bool[np.ndarray, "*point"]:
+    """A steady trend, over which the two halves of the window differ enough to matter."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        trend = np.sign(stretches[_PAIRS[1]] - stretches[_PAIRS[0]]).sum(0)
+        early, late = (half.mean(0) for half in np.split(stretches, 2))
+        moved = np.abs(late - early) > np.maximum(_CHANGE * np.maximum(abs(early), abs(late)), resolution)
+        growing = (early >= 0) & (late > np.maximum(2 * early, _ROUNDING[precision]))
+    return (np.abs(trend) >= _STEADY) & (moved | growing)

@@ -1,0 +1,74 @@
+"""What is known of each point of a sweep."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from fhnjax.analysis.drift import is_drifting
+from fhnjax.analysis.measure import AbstractMeasure
+from fhnjax.batch.tiles import Tile
+from fhnjax.solve.kernel import Solved
+from fhnjax.solve.status import Status
+
+NO_CATEGORY = -1
+
+
+def blank(name: str, dtype: np.dtype) -> Any:
+    """What a column holds at a missing point."""
+    return Status.MISSING if name == "status" else {"f": np.nan, "b": False}.get(dtype.kind, NO_CATEGORY)
+
+
+class Reading(NamedTuple):
+    """One tile's results, over its legs and points. `columns` are as in `Findings`."""
+
+    columns: dict[str, np.ndarray]
+    # For the measures that have stretches, their standard deviation.
+    scatter: dict[str, Float[np.ndarray, "leg point"]]
+
+
+def read(tile: Tile, legs: Sequence[Solved], measures: Sequence[AbstractMeasure]) -> Reading:
+    def joined(parts: Any) -> np.ndarray:
+        return np.stack([x[..., : len(tile.points)] for x in parts], -2)
+
+    status = joined(leg.status for leg in legs)
+    # Once a scan has failed, its later points have no state to start from.
+    status = np.maximum.accumulate(status, 0)
+    fine, window = status == Status.FINE, tile.time.end - tile.time.discard
+    columns, scatter = {"status": status, "drifting": np.zeros_like(fine)}, {}
+    for i, measure in enumerate(measures):
+        results = [x if isinstance(x := leg.results[i], tuple) else (x, None) for leg in legs]
+        values = np.where(fine, joined(value for value, _ in results), np.nan)
+        if measure.categories:
+            values[status == Status.DIVERGED] = measure.categories.index("diverged")
+            values = np.nan_to_num(values, nan=NO_CATEGORY).astype(np.int8)
+        columns[measure.name] = values
+        if results[0][1] is not None:
+            stretches = np.where(fine, joined(x for _, x in results), np.nan).astype(float)
+            columns["drifting"] |= is_drifting(stretches, measure.resolution(window), tile.time.precision)
+            with np.errstate(invalid="ignore", over="ignore"):
+                scatter[measure.name] = stretches.std(0)
+    return Reading(columns, scatter)
+
+
+class Findings:
+    """Flat columns over the points: the measures, `status`, `drifting`, and if refined `simulated`."""
+
+    def __init__(self, size: int, measures: Sequence[AbstractMeasure], *, refined: bool) -> None:
+        self.measures = measures
+        kinds: dict[str, Any] = {each.name: np.int8 if each.categories else float for each in measures}
+        kinds |= {"status": np.int8, "drifting": bool} | ({"simulated": bool} if refined else {})
+        self.columns = {name: np.full(size, blank(name, np.dtype(x)), x) for name, x in kinds.items()}
+
+    def has(self, points: Int[np.ndarray, "*shape"]) -> Bool[np.ndarray, "*shape"]:
+        return self.columns["status"][points] != Status.MISSING
+
+    def add(
+        self, points: Int[np.ndarray, "*shape"], columns: dict[str, np.ndarray]
+    ) -> Int[np.ndarray, " new"]:
+        """Take in simulated points, and say which were new. What is known already stays as it is."""
+        new = ~self.has(points)
+        for name, column in self.columns.items():
+            column[points[new]] = True if name == "simulated" else columns[name][new]
+        return points[new]

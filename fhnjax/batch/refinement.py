@@ -1,0 +1,157 @@
+"""Simulating a coarse grid, and then only the cells of it in which points disagree.
+
+Each level halves the cells of the one before. A cell is split if any two simulated points in it or on its
+border disagree. The border matters: it lets a thin feature that one cell finds lead into the next.
+Every seed is refined by itself.
+"""
+
+import dataclasses
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from fhnjax.analysis.measure import AbstractMeasure
+from fhnjax.batch.findings import Findings
+from fhnjax.batch.grid import Grid, Points
+from fhnjax.errors import InputError, unknown
+from fhnjax.model.part import Rule, as_floats, brief, convert, whole
+
+# The positions along each axis that belong to one level.
+Knots = list[Int[np.ndarray, " knot"]]
+Mask = Bool[np.ndarray, "..."]
+
+
+@dataclasses.dataclass(frozen=True)
+class Refinement:
+    """The table sweep.refine. docs/refinement.md explains its keys."""
+
+    start: int = 17
+    tolerance: float = 0.05
+    measures: tuple[str, ...] | None = None
+    levels: Mapping[str, Sequence[float]] = dataclasses.field(default_factory=dict)
+
+    @classmethod
+    def of(cls, given: Any) -> "Refinement | Literal[False]":
+        if isinstance(given, bool | cls):
+            return cls() if given is True else given
+        if not isinstance(given, Mapping):
+            raise InputError(
+                f"sweep.refine is {brief(given)}. Give true, or a table such as {{ tolerance = 0.02 }}."
+            )
+        options = dataclasses.asdict(cls())
+        for key in given.keys() - options.keys():
+            raise unknown("key in sweep.refine", key, options)
+        options |= given
+        names, levels = options["measures"], options["levels"]
+        if not isinstance(levels, Mapping):
+            raise InputError(
+                f"sweep.refine.levels is {brief(levels)}. Give a table such as {{ sync_error = 0.01 }}."
+            )
+        if names is not None and not (isinstance(names, str | list | tuple) and names):
+            raise InputError(
+                f"sweep.refine.measures is {brief(names)}. Name at least one of the sweep's measures."
+            )
+        return cls(
+            whole(options["start"], "sweep.refine.start", 2),
+            float(convert(options["tolerance"], "sweep.refine.tolerance", Rule("model", "positive"))),
+            names and ((names,) if isinstance(names, str) else tuple(names)),
+            {
+                name: sorted(as_floats(x, f"sweep.refine.levels.{name}").ravel().tolist())
+                for name, x in levels.items()
+            },
+        )
+
+    def require_among(self, measures: Sequence[AbstractMeasure]) -> None:
+        names = [each.name for each in measures]
+        for name in self.measures or ():
+            if name not in names:
+                raise unknown("measure in sweep.refine.measures", name, names)
+        numeric = [each.name for each in self.watched(measures) if not each.categories]
+        for name in self.levels:
+            if name not in numeric:
+                raise unknown("measure in sweep.refine.levels", name, numeric)
+
+    def watched(self, measures: Sequence[AbstractMeasure]) -> list[AbstractMeasure]:
+        return [each for each in measures if self.measures is None or each.name in self.measures]
+
+
+class Refiner:
+    def __init__(self, grid: Grid, options: Refinement) -> None:
+        self.options, self.numbers = options, grid.in_order()
+        self.window = grid.time.end - grid.time.discard
+        sizes = grid.shape[:-1]
+        self.levels: list[Knots] = [
+            [np.linspace(0, n - 1, min(n, options.start)).round().astype(int) for n in sizes]
+        ]
+        while tuple(map(len, self.levels[-1])) != sizes:
+            self.levels.append([np.union1d(x, (x[1:] + x[:-1]) // 2) for x in self.levels[-1]])
+        self.coarse: Points = self.numbers[np.ix_(*self.levels[0])].ravel()
+
+    def refine(self, findings: Findings, solve: Callable[[Points], None]) -> None:
+        """`solve` puts points into `findings`. Only those asked for count, so that a repeat is exact."""
+        asked = np.zeros(self.numbers.shape, bool)
+        wanted = asked.copy()
+        wanted[np.ix_(*self.levels[0])] = True
+        while (new := wanted & ~asked).any():
+            solve(self.numbers[new])
+            asked |= new
+            gauges = self._gauges(findings, asked)
+            for knots, finer in itertools.pairwise(self.levels):
+                split = _over_cells(np.minimum, asked[np.ix_(*knots)], [np.arange(len(x)) for x in knots])
+                spreads = (_over_cells(np.fmax, x, knots) - _over_cells(np.fmin, x, knots) for x in gauges)
+                split &= np.any([spread > 1 for spread in spreads], 0)
+                wanted[np.ix_(*finer)] |= _touching(split, knots, finer)
+        self._fill(findings, asked)
+
+    def _gauges(self, findings: Findings, asked: Mask) -> list[Float[np.ndarray, "..."]]:
+        """Arrays in which points that disagree differ by more than 1. NaN where nothing was simulated."""
+        gauges = [2.0 * findings.columns["status"][self.numbers]]
+        for measure in self.options.watched(findings.measures):
+            values = findings.columns[measure.name][self.numbers]
+            if measure.categories:
+                gauges.append(2.0 * values)
+                continue
+            gauges.append(2.0 * np.isfinite(values))
+            if measure.name in self.options.levels:
+                gauges.append(2.0 * np.searchsorted(self.options.levels[measure.name], values))
+                continue
+            values = np.where(np.isfinite(values), values, np.nan)
+            coarse = values[np.ix_(*self.levels[0])].reshape(-1, values.shape[-1])
+            span = np.fmax.reduce(coarse) - np.fmin.reduce(coarse)
+            gauges.append(values / np.fmax(self.options.tolerance * span, measure.resolution(self.window)))
+        return [np.where(asked, x, np.nan) for x in gauges]
+
+    def _fill(self, findings: Findings, asked: Mask) -> None:
+        """Level by level and axis by axis, a new point takes the mean of the two that it lies between."""
+        columns = {name: x[self.numbers] for name, x in findings.columns.items() if name != "simulated"}
+        for knots, finer in itertools.pairwise(self.levels):
+            for d, old in enumerate(knots):
+                new = np.setdiff1d(finer[d], old)
+                right = np.searchsorted(old, new)
+                here, *sides = (
+                    np.ix_(*finer[:d], x, *knots[d + 1 :]) for x in (new, old[right - 1], old[right])
+                )
+                for x in columns.values():
+                    between = (x[sides[0]] + x[sides[1]]) / 2 if x.dtype == float else x[sides[0]]
+                    x[here] = np.where(asked[here], x[here], between)
+        for name, x in (columns | {"simulated": asked}).items():
+            findings.columns[name][self.numbers] = x
+
+
+def _over_cells(pick: np.ufunc, values: np.ndarray, knots: Knots) -> np.ndarray:
+    """`pick` over each cell, its whole border included."""
+    for d, x in enumerate(knots):
+        if len(x) > 1:
+            values = pick(pick.reduceat(values, x[:-1], d), values.take(x[1:], d))
+    return values
+
+
+def _touching(cells: Mask, knots: Knots, finer: Knots) -> Mask:
+    """Which points of the finer level lie in or on one of the marked cells."""
+    for d, (x, y) in enumerate(zip(knots, finer, strict=True)):
+        sides = (np.searchsorted(x, y, side) - 1 for side in ("left", "right"))  # type: ignore[call-overload]
+        cells = np.logical_or(*(cells.take(side, d, mode="clip") for side in sides))
+    return cells

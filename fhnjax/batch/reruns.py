@@ -1,0 +1,84 @@
+"""What the step check can afford to solve again: whole tiles, so as to reuse the sweep's compiled code."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from fhnjax import limits
+from fhnjax.batch.tiles import Tile
+from fhnjax.solve.choice import FEWEST_TANGENT_STEPS
+from fhnjax.solve.plan import history_bytes, step_of
+
+# The share of the sweep's time that the check may take, and the `Tile.cost` that it may take in any case.
+_SHARE, _AT_LEAST = 0.07, 3e8
+# What a tile costs at half the step, with the further draws that halve a noise path.
+_DEARER = 2.2
+# A small sweep has this many points checked, if it can afford to.
+_ENOUGH = 32
+# What half the step does to the error of a fifth-order method, and the least tolerance that makes sense.
+_TIGHTER, _TIGHTEST = 32, {"float64": 1e-14, "float32": 5e-7}
+_FEWEST_SAMPLES = 16
+
+
+class Rerun(NamedTuple):
+    same: Tile
+    finer: Tile
+
+
+def choose_reruns(ranked: Sequence[Tile], solved: Sequence[Tile], workers: int) -> tuple[list[Rerun], float]:
+    """The first tiles of `ranked`, and the share of their runs to solve: less than 1 if one is too dear."""
+    ranked = [tile for tile in ranked[: max(_ENOUGH, len(solved))] if _finer(tile) is not None]
+    if not ranked:
+        return [], 1.0
+    total = sum(tile.cost for tile in solved)
+    allowed = max(_SHARE * total / min(workers, len(solved)), _AT_LEAST)
+    if _DEARER * ranked[0].cost > allowed:
+        # Both steps are then solved, side by side if there are two workers.
+        share = allowed / ((_DEARER + (workers == 1)) * ranked[0].cost)
+        chosen = [_shortened(tile, share) for tile in ranked[: max(1, workers // 2)]]
+        share = chosen[0].time.end / ranked[0].time.end
+        if share < 1:
+            return [Rerun(tile, finer) for tile in chosen if (finer := _finer(tile))], share
+        ranked, allowed = ranked[:1], math.inf
+
+    reruns, loads, points = [], [0.0] * workers, 0
+    for tile in ranked:
+        loads.sort()
+        loads[0] += _DEARER * tile.cost
+        if loads[0] > allowed or (points >= _ENOUGH and sum(loads) > _SHARE * total):
+            break
+        reruns.append(Rerun(tile, _finer(tile) or tile))
+        points += tile.every_point.size
+    return reruns, 1.0
+
+
+def _finer(tile: Tile) -> Tile | None:
+    """None if that would pass a limit."""
+    time = tile.time
+    if time.dt is None:
+        assert time.rtol is not None and time.atol is not None
+        factor = min(_TIGHTER, time.rtol / _TIGHTEST[time.precision])
+        tighter = dataclasses.replace(time, rtol=time.rtol / factor, atol=time.atol / factor)
+        return dataclasses.replace(tile, time=tighter) if factor >= 2 else None
+    if 2 * float(tile.clock.steps) * len(tile.every_point) > limits.STEPS:
+        return None
+    finer = dataclasses.replace(tile, time=dataclasses.replace(time, halvings=time.halvings + 1))
+    finer.scheme = dataclasses.replace(tile.scheme, capacity=max(tile.scheme.capacity, finer.ring))
+    return finer if history_bytes(finer.scheme, tile.variant.model) <= limits.HISTORY_BYTES else None
+
+
+def _shortened(tile: Tile, share: float) -> Tile:
+    time, clock = tile.time, tile.clock
+    spacing, measured = float(clock.save_every), 1 - time.discard / time.end
+    if time.dt is not None:
+        # Too few steps show nothing, and an exponent cannot be had from them.
+        share = max(share, FEWEST_TANGENT_STEPS / (measured * float(clock.steps)))
+        stride = share * measured * float(clock.steps) // _FEWEST_SAMPLES
+        spacing = min(spacing, stride * step_of(time))
+    samples = max(math.ceil(share * time.end / spacing), math.ceil(_FEWEST_SAMPLES / measured))
+    end = samples * spacing
+    if end >= time.end or end < (time.dt or 0):
+        return tile
+    shorter = dataclasses.replace(time, end=end, discard=end * (1 - measured), save_every=spacing)
+    return dataclasses.replace(tile, time=shorter)

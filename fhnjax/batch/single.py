@@ -1,0 +1,77 @@
+"""One run with its whole trajectory: a sweep of one point."""
+
+import dataclasses
+import warnings
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from fhnjax import limits
+from fhnjax.batch.executor import LocalExecutor
+from fhnjax.batch.grid import Grid
+from fhnjax.batch.schedule import Schedule, Tiling
+from fhnjax.batch.work import perform
+from fhnjax.errors import FhnjaxWarning
+from fhnjax.model.model import Model
+from fhnjax.solve.checkpoint import Checkpoint
+from fhnjax.solve.choice import Needs
+from fhnjax.solve.observer import Trajectory
+from fhnjax.solve.status import EXPLANATIONS, Status
+from fhnjax.solve.time import Time
+
+
+class Pause(NamedTuple):
+    """From where a run can go on. It may lie a few steps before the end."""
+
+    step: int
+    checkpoint: Checkpoint
+
+
+class Run(NamedTuple):
+    time: Time  # with nothing left open
+    times: Float[np.ndarray, " time"]
+    states: dict[str, Float[np.ndarray, "time neuron *node"]]
+    status: Status
+    pause: Pause
+    device_kind: str
+
+
+def solve_run(
+    model: Model, time: Time, seed: int = 0, device: str | None = None, after: Pause | None = None
+) -> Run:
+    """A run that goes on `after` a pause has no meaningful samples before it."""
+    executor = LocalExecutor(device, 1)
+    with jax.enable_x64(True), jax.default_device(executor.devices[0]):
+        planned = Schedule(
+            Grid(model, time, {}, seed, 1, None), Tiling(executor.capacity), Needs(), checked=False
+        )
+        (tile,) = planned.tiles(np.arange(1))
+        samples = int(tile.clock.last_sample) + 1
+        size = 8 * samples * model.points * len(model.variables)
+        limits.require("TRAJECTORY_BYTES", size, "The trajectory's size in bytes", "Raise time.save_every.")
+        work = tile.work([Trajectory(samples)])
+    for note in planned.notes:
+        warnings.warn(note, FhnjaxWarning, stacklevel=3)
+    work = work._replace(
+        scheme=dataclasses.replace(work.scheme, in_legs=True), clock=work.clock.pausing(work.scheme)
+    )
+    if after is not None:
+        work = work._replace(
+            clock=work.clock._replace(first_step=np.int32(after.step)), start=after.checkpoint
+        )
+    (((states,), status, checkpoint),) = perform(work, executor.devices[0])
+
+    if (ending := Status(int(status[0]))) != Status.FINE:
+        warnings.warn(f"The run {EXPLANATIONS[ending]}.", FhnjaxWarning, stacklevel=3)
+    assert checkpoint is not None
+    history = jax.tree.map(lambda x: x[:, : tile.ring].copy(), checkpoint.history)
+    return Run(
+        tile.time,
+        np.arange(samples) * work.clock.save_every,
+        {name: np.where(np.isfinite(x[..., 0]), x[..., 0], np.nan) for name, x in states.items()},
+        ending,
+        Pause(int(work.clock.pause_step), checkpoint._replace(history=history)),
+        executor.device_kind,
+    )

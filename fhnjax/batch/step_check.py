@@ -1,0 +1,179 @@
+"""Solving a few points again at half the step, to see whether the diagram depends on it."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from fhnjax.analysis.measure import AbstractMeasure
+from fhnjax.batch.findings import Findings, Reading
+from fhnjax.batch.reruns import Rerun, choose_reruns
+from fhnjax.batch.schedule import Schedule
+from fhnjax.batch.tiles import Tile
+from fhnjax.solve.plan import step_of
+from fhnjax.solve.time import Time
+
+# Changes are judged against the measure's largest size in the diagram. A point may change by the first
+# share of it, or by up to the second if it fluctuates as much by itself. The mean may shift by the third.
+_CHANGE, _CHANCE, _SHIFT = 0.05, 0.15, 0.02
+# The share of points that may change all the same. Beside a boundary the least difference tips some.
+_TIPPED = 0.1
+_MOST_LISTED = 1000
+
+Excess = Float[np.ndarray, " point"]
+
+
+class _Sample(NamedTuple):
+    """One quantity at the points that were rerun."""
+
+    before: np.ndarray
+    after: np.ndarray
+    scatter: np.ndarray
+
+
+@dataclasses.dataclass
+class StepCheck:
+    """docs/checks.md explains the fields. A result holds them as JSON."""
+
+    points: int
+    share_of_run: float
+    changed: int = 0
+    changed_at: list[list[int]] = dataclasses.field(default_factory=list)
+    largest_change: dict[str, float] = dataclasses.field(default_factory=dict)
+    depends_on_step: list[str] = dataclasses.field(default_factory=list)
+    advice: dict[str, float] = dataclasses.field(default_factory=dict)
+
+    def warnings(self) -> list[str]:
+        if not self.points:
+            return [
+                "The step could not be checked. Sweep time.halvings at a few points to see if it matters."
+            ]
+        if not self.depends_on_step:
+            return []
+        how = "with tighter tolerances" if "rtol" in self.advice else "at half the step"
+        extent = f" over the first {self.share_of_run:.0%} of the run" * (self.share_of_run < 1)
+        effect = f"{self.changed:,} changed" if self.changed else "their mean shifted"
+        advice = " and ".join(f"time.{key} = {value:.9g}" for key, value in self.advice.items())
+        return [
+            f"The diagram depends on the step. Of {self.points:,} points solved again {how}{extent}, "
+            f"{effect} (in {', '.join(self.depends_on_step)}). Use {advice}. If as many change then, those "
+            "points are chaotic or have several attractors, and only statistics over seeds hold there."
+        ]
+
+
+def check_step(
+    schedule: Schedule,
+    findings: Findings,
+    workers: int,
+    solved: Sequence[Tile],
+    solve: Callable[[Sequence[Tile]], list[Reading]],
+) -> StepCheck:
+    """`solved` holds the sweep's own tiles, whose cost sets the budget."""
+    ranked = schedule.tiles(
+        np.argsort(-(contrast := _contrast(schedule, findings)), kind="stable")[: np.sum(contrast >= 0)]
+    )
+    ranked.sort(key=lambda tile: -contrast[tile.points].sum())
+    reruns, share = choose_reruns(ranked, solved, workers)
+    if not reruns:
+        return StepCheck(0, share)
+    readings = solve([each.finer for each in reruns] + [each.same for each in reruns if share < 1])
+    points = np.concatenate([each.finer.every_point.ravel() for each in reruns])
+
+    def sample(name: str) -> _Sample:
+        def joined(some: Sequence[Reading]) -> np.ndarray:
+            return np.concatenate([each.columns[name].ravel() for each in some])
+
+        finer = readings[: len(reruns)]
+        scatter = [each.scatter.get(name, 0.0 * each.columns["status"]).ravel() for each in finer]
+        before = joined(readings[len(reruns) :]) if share < 1 else findings.columns[name][points]
+        return _Sample(before, joined(finer), np.concatenate(scatter))
+
+    check, status = StepCheck(len(points), share), sample("status")
+    excess = np.where(status.before != status.after, np.inf, 0.0)
+    # A run that blows up at one step and not at the other is never a matter of chance.
+    check.depends_on_step, worst = ["status"] * bool(excess.any()), [np.inf] * bool(excess.any())
+    window = min(each.finer.time.end - each.finer.time.discard for each in reruns)
+    for measure in findings.measures:
+        found = sample(measure.name)
+        own, shift = _excess(measure, found, findings.columns[measure.name], window)
+        excess = np.maximum(excess, own)
+        if (typical := max(np.quantile(own, 1 - _TIPPED, method="higher"), shift)) > 1:
+            check.depends_on_step.append(measure.name)
+            worst.append(typical)
+        if not measure.categories and (changes := _changes(found)).size:
+            check.largest_change[measure.name] = float(np.abs(changes).max())
+    changed = np.sort(points[excess > 1])
+    check.changed = len(changed)
+    check.changed_at = np.transpose(np.unravel_index(changed[:_MOST_LISTED], schedule.grid.shape)).tolist()
+    if worst:
+        check.advice = _advice(reruns, max(worst))
+    return check
+
+
+def _changes(found: _Sample) -> np.ndarray:
+    both = np.isfinite(found.before) & np.isfinite(found.after)
+    return found.after[both] - found.before[both]
+
+
+def _size(*values: np.ndarray) -> float:
+    return max(np.abs(x[np.isfinite(x)]).max(initial=0) for x in values)
+
+
+def _excess(
+    measure: AbstractMeasure, found: _Sample, diagram: np.ndarray, window: float
+) -> tuple[Excess, float]:
+    """Each point's change, and that of their mean, as multiples of what is allowed."""
+    before, after, scatter = found
+    if measure.categories:
+        return np.where(before != after, np.inf, 0.0), 0.0
+    size, resolution = _size(diagram, before), measure.resolution(window)
+    # One standard deviation among eight stretches is two standard errors of the difference of two means.
+    allowed = np.fmax(np.fmin(1.5 * np.nan_to_num(scatter), _CHANCE * size), max(_CHANGE * size, resolution))
+    with np.errstate(invalid="ignore"):
+        excess = np.nan_to_num(np.abs(after - before) / allowed)
+    excess[np.isfinite(before) != np.isfinite(after)] = np.inf
+    changes = _changes(found)
+    if len(changes) < 8:
+        return excess, 0.0
+    noise = 4 * changes.std(ddof=1) / math.sqrt(len(changes))
+    return excess, abs(changes.mean()) / max(_SHIFT * size, resolution, noise)
+
+
+def _advice(reruns: Sequence[Rerun], excess: float) -> dict[str, float]:
+    """Enough halvings to bring the change to half of what is allowed, if the solver keeps its order."""
+    tile = max((each.same for each in reruns), key=lambda tile: (tile.time.dt and step_of(tile.time)) or 0)
+    time: Time = tile.time
+    is_noisy = tile.variant.model.noise is not None
+    order = 1 if is_noisy else min(tile.scheme.method.order, 2)
+    halvings = 2 if math.isinf(excess) else min(4, math.ceil(math.log2(2 * excess) / order))
+    if time.dt is None:
+        return {key: getattr(time, key) / 10 ** (halvings + 1) for key in ("rtol", "atol")}
+    return {"dt": step_of(time) / 2**halvings}
+
+
+def _contrast(schedule: Schedule, findings: Findings) -> Float[np.ndarray, " point"]:
+    """How unlike its neighbours each point is, from 0 to 1. A scan's line adds up. -1: not simulated."""
+    grid, columns = schedule.grid, findings.columns
+    numbers = grid.in_order()
+    found: Any = np.zeros(numbers.shape)
+    for name in ("status", *(each.name for each in findings.measures)):
+        values = columns[name][numbers]
+        if values.dtype == float:
+            values = np.where(np.isfinite(values), values / (_size(values) or 1), 2.0)
+        for d in range(len(grid.paths)):
+            steps, along = (
+                np.minimum(np.abs(np.diff(np.moveaxis(values, d, 0), axis=0)), 1),
+                np.moveaxis(found, d, 0),
+            )
+            along[1:] = np.maximum(along[1:], steps)
+            along[:-1] = np.maximum(along[:-1], steps)
+    contrast = np.empty(grid.size)
+    # Among equals, a scatter over the whole diagram.
+    contrast[numbers] = found + 1e-3 * (numbers * (math.sqrt(5) - 1) / 2 % 1)
+    if grid.scanned is not None:
+        lines = contrast.reshape(grid.shape).sum((grid.scanned, len(grid.paths)), keepdims=True)
+        contrast = np.broadcast_to(lines, grid.shape).ravel()
+    return np.where(columns.get("simulated", True), contrast, -1.0)

@@ -1,0 +1,113 @@
+"""A sweep from start to end: solve what is not yet known, refine, and check.
+
+Which tiles it solves follows from the experiment and the tiling alone. So a sweep resumes by starting
+over, and skipping each tile whose points are all known.
+"""
+
+import contextlib
+from collections.abc import Generator, Iterator, Sequence
+from typing import Protocol
+
+import jax
+import numpy as np
+
+from fhnjax.analysis.drift import observer_for
+from fhnjax.analysis.lyapunov import NO_SYNCHRONY, TransverseLyapunov
+from fhnjax.batch.executor import Executor
+from fhnjax.batch.experiment import Experiment
+from fhnjax.batch.findings import Findings, Reading, read
+from fhnjax.batch.grid import Points, Variant
+from fhnjax.batch.refinement import Refiner
+from fhnjax.batch.schedule import Schedule, Tiling
+from fhnjax.batch.step_check import StepCheck, check_step
+from fhnjax.batch.tiles import Tile
+from fhnjax.batch.work import Work
+from fhnjax.solve.kernel import needs_of
+from fhnjax.solve.observer import AbstractObserver
+from fhnjax.solve.status import EXPLANATIONS, Status
+
+
+class Listener(Protocol):
+    def expect(self, points: int, known: int) -> None:
+        """So many more points are asked for, and so many of them are known already."""
+
+    def found(self, points: Points) -> None:
+        """These are new in the findings."""
+
+
+class Sweeper:
+    def __init__(self, experiment: Experiment, tiling: Tiling) -> None:
+        self.experiment, self.tiling, measures = experiment, tiling, experiment.measures
+        with jax.enable_x64(True):
+            self.grid = experiment.grid()
+            self._refiner = Refiner(self.grid, experiment.refine) if experiment.refine else None
+            sample = self._refiner.coarse if self._refiner else None
+            self.schedule = Schedule(
+                self.grid, tiling, needs_of(measures), checked=experiment.check, sample=sample
+            )
+        self.findings = Findings(self.grid.size, measures, refined=bool(experiment.refine))
+        self.step_check: StepCheck | None = None
+        self._observers: dict[Variant, list[AbstractObserver]] = {}
+
+    def work(self, tile: Tile) -> Work:
+        with jax.enable_x64(True):
+            if tile.variant not in self._observers:
+                fitted = [observer_for(each, tile.variant.model) for each in self.experiment.measures]
+                self._observers[tile.variant] = fitted
+            return tile.work(self._observers[tile.variant])
+
+    def sweep(self, executor: Executor, listeners: Sequence[Listener]) -> None:
+        used: list[Tile] = []
+
+        def solve(points: Points) -> None:
+            tiles = self.schedule.tiles(points)
+            used.extend(tiles)
+            for listener in listeners:
+                listener.expect(len(points), int(self.findings.has(points).sum()))
+            open_tiles = [tile for tile in tiles if not self.findings.has(tile.every_point).all()]
+            with contextlib.closing(self._solved(executor, open_tiles)) as readings:
+                for number, reading in readings:
+                    new = self.findings.add(open_tiles[number].every_point, reading.columns)
+                    for listener in listeners:
+                        listener.found(new)
+
+        def again(tiles: Sequence[Tile]) -> list[Reading]:
+            return [reading for _, reading in sorted(self._solved(executor, tiles), key=lambda x: x[0])]
+
+        if self._refiner is None:
+            solve(np.arange(self.grid.size))
+        else:
+            self._refiner.refine(self.findings, solve)
+        if self.experiment.check and self.step_check is None:
+            self.step_check = check_step(
+                self.schedule, self.findings, self.tiling.capacity.workers, used, again
+            )
+
+    def _solved(
+        self, executor: Executor, tiles: Sequence[Tile]
+    ) -> Generator[tuple[int, Reading], None, None]:
+        with contextlib.closing(executor.map(enumerate(map(self.work, tiles)))) as finished:
+            for number, legs in finished:
+                yield number, read(tiles[number], legs, self.experiment.measures)
+
+    def warnings(self) -> Iterator[str]:
+        """What the user should know of the finished sweep."""
+        columns = self.findings.columns
+
+        def share(where: np.ndarray) -> str:
+            return f"{np.count_nonzero(where):,} of {self.grid.size:,} points"
+
+        for kind, explanation in EXPLANATIONS.items():
+            if (failed := columns["status"] == kind).any():
+                yield f"{share(failed)} {explanation}."
+        for measure in self.experiment.measures:
+            undefined = np.isnan(columns[measure.name]) & (columns["status"] == Status.FINE)
+            if isinstance(measure, TransverseLyapunov) and undefined.any():
+                yield f"{measure.name} is NaN at {share(undefined)}, where {NO_SYNCHRONY}."
+        if self.step_check is not None:
+            yield from self.step_check.warnings()
+            if columns["drifting"].any():
+                yield (
+                    f"{share(columns['drifting'])} are still drifting at the end, and are marked in "
+                    "`drifting`. Raise time.discard and time.end to let them settle."
+                )

@@ -1,0 +1,134 @@
+"""Keeping a run's pause with its result, and going on from it."""
+
+import dataclasses
+import json
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray
+import zarr
+
+from fhnjax.batch.experiment import Experiment
+from fhnjax.batch.single import Pause, Run
+from fhnjax.errors import InputError
+from fhnjax.io import sameness, store
+from fhnjax.io.place import Place
+from fhnjax.model.part import brief
+from fhnjax.solve.checkpoint import Checkpoint
+from fhnjax.solve.choice import sample_range
+from fhnjax.solve.status import Status
+from fhnjax.solve.time import Time
+
+_COORDINATES = ("time", "neuron", "label", "volume", "x", "y", "z")
+_WHOLE = "Give the whole result of fhnjax.run, or its store."
+
+
+def packed(experiment: Experiment, run: Run) -> store.Resume:
+    """docs/results.md lists the names."""
+    state, history, noise_memory, recalled, next_step = run.pause.checkpoint
+    arrays = {f"state.{name}": x for name, x in state.items()}
+    arrays |= {f"history.{name}.{i}": x for name, terms in history.items() for i, x in enumerate(terms)}
+    arrays |= {f"recalled.{i}": x for i, x in enumerate(recalled or ())}
+    arrays |= {
+        name: x for name, x in (("noise_memory", noise_memory), ("next_step", next_step)) if x is not None
+    }
+    notes = {"step": run.pause.step, "crc32": _digest(arrays), "samples_crc32": _digest(run.states)}
+    return store.Resume(sameness.identity(experiment) | notes, arrays)
+
+
+def _digest(arrays: Mapping[str, Any]) -> int:
+    total = 0
+    for name in sorted(arrays):
+        total = zlib.crc32(np.ascontiguousarray(arrays[name], "<f8").data, total)
+    return total
+
+
+def _unpacked(resume: store.Resume) -> Pause:
+    arrays = resume.arrays
+
+    def under(prefix: str) -> dict[str, Any]:
+        return {name.removeprefix(prefix): x for name, x in arrays.items() if name.startswith(prefix)}
+
+    def in_order(prefix: str) -> tuple[Any, ...]:
+        return tuple(arrays[f"{prefix}{i}"] for i in range(len(under(prefix))))
+
+    history = {
+        name: in_order(f"history.{name}.") for name in {key.rpartition(".")[0] for key in under("history.")}
+    }
+    checkpoint = Checkpoint(
+        under("state."), history, arrays.get("noise_memory"), in_order("recalled."), arrays.get("next_step")
+    )
+    return Pause(resume.notes["step"], checkpoint)
+
+
+class EarlierRun:
+    """A run that `experiment` takes further. `time` has that run's solver and step, and the new end."""
+
+    def __init__(self, source: str | Path | xarray.Dataset, experiment: Experiment) -> None:
+        if not isinstance(source, str | Path | xarray.Dataset):
+            raise InputError(f"continue_from is {brief(source)}. {_WHOLE}")
+        self.result = source if isinstance(source, xarray.Dataset) else store.open_result(source)
+        if self.result.attrs.get("kind") != "run":
+            raise InputError(f"The result to continue is not a single run. {_WHOLE}")
+        resume = self._resume()
+        ignored = ("sweep", "time.end", "time.discard")
+        if found := sameness.difference(experiment, self.result.attrs, resume.notes, ignored):
+            raise InputError(f"The run to continue is a different experiment: {found}. Change only time.end.")
+        if self.result["status"] != Status.FINE:
+            raise InputError(
+                "The run to continue failed, so it has no state to go on from. Mend it and start anew."
+            )
+        earlier, wanted = Time.of(json.loads(self.result.attrs["choices"])[0]), experiment.time
+        assert isinstance(wanted, Time)
+        if wanted.end <= earlier.end:
+            raise InputError(
+                f"time.end is {wanted.end:g}, and the run to continue has reached {earlier.end:g}. Give a "
+                "later end."
+            )
+        self._samples = sample_range(earlier)[1] + 1
+        self.time = dataclasses.replace(earlier, end=wanted.end, discard=wanted.discard)
+        self.pause, self._digest = _unpacked(resume), resume.notes["samples_crc32"]
+        self.names = [*self.pause.checkpoint.state, *_COORDINATES, "control", "status"]
+
+    def _resume(self) -> store.Resume:
+        if (resume := self.result.encoding.get(store.RESUME)) is not None:
+            return resume
+        folder = Path(self.result.encoding.get("source", "")) / store.RESUME
+        if "source" not in self.result.encoding or "step" not in (notes := store.attributes_of(folder)):
+            raise InputError(f"The run to continue has lost its last state. {_WHOLE}")
+        try:
+            arrays = {
+                name: np.asarray(x[...])
+                for name, x in zarr.open_group(folder, mode="r", zarr_format=2).arrays()
+            }
+        except Exception:  # Each codec has errors of its own.
+            arrays = {}
+        if _digest(arrays) != notes["crc32"]:
+            raise InputError(f"The last state in {folder.parent} is damaged. Run it again from the start.")
+        return store.Resume(notes, arrays)
+
+    def joined(self, run: Run) -> Run:
+        """`run`, with the earlier samples in their place."""
+        earlier = {name: self.result[name].values for name in run.states if name in self.result}
+        if _digest(earlier) != self._digest:
+            raise InputError(
+                f"The samples of the run to continue have been cut, changed or damaged. {_WHOLE}"
+            )
+        for name, x in run.states.items():
+            x[: self._samples] = earlier[name].reshape(x[: self._samples].shape)
+        return run
+
+
+def require_place(place: Place, earlier: EarlierRun | None, overwrite: bool) -> None:
+    """A run may replace the one that it continues, since it holds all of that."""
+    store.require_replaceable(place)
+    if place.is_empty or overwrite:
+        return
+    source = None if earlier is None else earlier.result.encoding.get("source")
+    if earlier is None or source is None or Path(source).resolve() != place.path:
+        is_run = store.attributes_of(place.path).get("kind") == "run"
+        raise store.taken(place, "a run, which --continue-from would take further" if is_run else "a result")
+    store.require_only(place, earlier.names)

@@ -1,0 +1,29 @@
+"""Progress bars on standard error. They are plain text, so they work in a terminal, a log and a notebook."""
+
+import sys
+from collections.abc import Sized
+
+from tqdm import tqdm
+
+
+def progress_bar(wanted: bool, unit: str, total: int | None = None) -> tqdm:
+    return tqdm(total=total, unit=f" {unit}", disable=not wanted, file=sys.stderr, smoothing=0.1)
+
+
+class SweepBar:
+    """A refinement adds to the total with each round."""
+
+    def __init__(self, bar: tqdm) -> None:
+        self.bar = bar
+
+    def expect(self, points: int, known: int) -> None:
+        if not self.bar.disable:
+            # Points that were known already must not count toward the speed.
+            self.bar.total = (self.bar.total or 0) + points
+            self.bar.n, self.bar.initial, self.bar.last_print_n = (
+                x + known for x in (self.bar.n, self.bar.initial, self.bar.last_print_n)
+            )
+            self.bar.refresh()
+
+    def found(self, points: Sized) -> None:
+        self.bar.update(len(points))

@@ -1,0 +1,19 @@
+"""Where one leg of a run hands over to the next."""
+
+from typing import Any, NamedTuple
+
+from fhnjax.model.arrays import State
+from fhnjax.solve.history import Buffers
+
+
+class Checkpoint(NamedTuple):
+    """A run at the step `Clock.pause_step`. A later leg with that `first_step` goes on from it."""
+
+    state: State
+    # The oldest step is in the first slot.
+    history: Buffers
+    noise_memory: Any = None
+    # The delayed values at this step, as the step before read them. Read afresh they round differently.
+    recalled: Any = None
+    # The size of the next adaptive step. 0: choose one.
+    next_step: Any = None
