@@ -1,0 +1,116 @@
+"""The step check and the drift flag."""
+
+import json
+import warnings
+
+import numpy as np
+import pytest
+import xarray
+
+import fhnjax as fhn
+from fhnjax.analysis.drift import is_drifting
+from fhnjax.batch.reruns import choose_reruns
+from fhnjax.batch.schedule import Tiling
+from fhnjax.batch.sweeper import Sweeper
+from fhnjax.batch.tiles import Capacity
+from tests.support import ROOT, count_compilations, sweep
+
+slow = pytest.mark.slow
+UNEQUAL = fhn.Model(fhn.Classic(current=0.5, a=[0.6, 0.8]), fhn.networks.pair(), fhn.Diffusive(0.1))
+DELAYED = {"coupling.strength": np.linspace(0.05, 0.3, 8), "coupling.delay": [16.0, 20.0, 24.0, 28.0]}
+
+
+def checked(*arguments, **options):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = sweep(*arguments, check=True, **options)
+    return result, json.loads(result.attrs["step_check"]), " ".join(str(each.message) for each in caught)
+
+
+def test_a_coarse_step_is_reported_and_the_advised_one_is_right():
+    model = fhn.Model(**UNEQUAL.sections() | {"noise": fhn.Noise(1e-5)})
+    options = {"end": 600, "discard": 300, "save_every": 2.0, "solver": "heun"}
+    exact = sweep(model, DELAYED, dt=0.5, halvings=4, check=True, **options).sync_error
+    with count_compilations() as compiled:
+        coarse, check, said = checked(model, DELAYED, dt=1.0, **options)
+    assert "depends on the step" in said and f"time.dt = {check['advice']['dt']:g}" in said
+    assert check["changed"] == len(check["changed_at"]) > 0
+    assert compiled.count <= 1
+
+    fine, check, said = checked(model, DELAYED, dt=check["advice"]["dt"], **options)
+    assert "depends" not in said and check["points"] >= 8
+    assert (
+        np.median(abs(fine.sync_error - exact))
+        < 0.01
+        < np.nanmedian(abs(coarse.sync_error.fillna(9) - exact))
+    )
+
+
+@slow
+def test_the_check_changes_no_value_and_compiles_nothing():
+    options = {"end": 100, "dt": 0.05, "seeds": 3}
+    with count_compilations() as compiled:
+        result = checked(UNEQUAL, DELAYED, **options)[0]
+    assert compiled.count <= 2  # the survey and the solver
+    xarray.testing.assert_equal(result, sweep(UNEQUAL, DELAYED, **options))
+
+
+@slow
+def test_loose_tolerances_are_reported():
+    axes, options = (
+        {"coupling.strength": np.linspace(0, 0.1, 8)},
+        {"end": 400, "save_every": 20, "solver": "bosh3"},
+    )
+    assert "time.rtol" in checked(UNEQUAL, axes, rtol=0.3, **options)[2]
+    assert "depends" not in checked(UNEQUAL, axes, rtol=1e-6, **options)[2]
+
+
+def test_boundaries_are_checked_first_and_slow_growth_is_flagged(monkeypatch):
+    """The Hopf point is at 0.33128. Just above it, a neuron leaves its rest very slowly."""
+    rerun = []
+
+    def spy(*arguments):
+        reruns, share = choose_reruns(*arguments)
+        rerun.extend(reruns)
+        return reruns, share
+
+    monkeypatch.setattr("fhnjax.batch.step_check.choose_reruns", spy)
+    currents = np.linspace(0.3, 0.4, 400)
+    model = fhn.Model(fhn.Classic(), initial=fhn.Initial(u=-0.967, v=-0.334))
+    time = {"end": 1600, "discard": 800, "dt": 0.1, "tile_size": 16}
+    result, check, said = checked(model, {"neuron.current": currents}, measures="amplitude", **time)
+    jump = np.diff(result.amplitude.values[:, 0]).argmax()
+    assert {jump, jump + 1} <= set(rerun[0].finer.points) and check["points"] <= 40
+    drifting = currents[result.drifting.values[:, 0]]
+    assert "still drifting" in said and drifting.max() < 0.34 and (drifting > 0.3313).any()
+
+
+def test_drift_needs_a_steady_trend_that_matters():
+    k = np.arange(8.0)
+    cases = {
+        "decay": (0.5 * 0.8**k, True),
+        "growth from nearly nothing": (1e-8 * 2**k, True),
+        "decay to nothing": (1e-4 * 0.5**k, False),
+        "slight trend": (1 + 0.002 * k, False),
+        "oscillation": (1 + np.sin(2 * k), False),
+        "rounding": (1e-16 * 2**k, False),
+        "too few samples": (np.where(k < 3, np.nan, k), False),
+    }
+    for name, (stretches, expected) in cases.items():
+        assert is_drifting(stretches, 1e-3, "float64") == expected, name
+    assert is_drifting(1 + np.random.default_rng(0).normal(size=(8, 20_000)), 1e-3, "float64").mean() < 0.003
+
+
+@pytest.mark.parametrize(
+    ("strengths", "delays", "workers"), [(48, 97, 2), (48, 97, 64), (32, 1, 1), (32, 4, 2)]
+)
+def test_the_estimated_cost_stays_under_a_tenth(strengths, delays, workers):
+    demo = fhn.load_experiment(ROOT / "sweeps" / "demo.toml")
+    axes = {"coupling.strength": np.linspace(0, 0.3, strengths), "coupling.delay": np.linspace(9, 60, delays)}
+    experiment = fhn.Experiment(demo.model, demo.time, axes=axes).with_time({"end": 1e5})
+    sweeper = Sweeper(experiment, Tiling(Capacity(workers, 2**12, 2**27)))
+    tiles = sweeper.schedule.tiles(np.arange(sweeper.grid.size))
+    reruns, share = choose_reruns(tiles, tiles, workers)
+    cost = sum(each.finer.cost + each.same.cost * (share < 1) for each in reruns)
+    assert 0 < cost / workers < 0.1 * sum(tile.cost for tile in tiles) / min(workers, len(tiles))
+    assert all(each.finer.scheme == tiles[0].scheme for each in reruns)
