@@ -12,10 +12,7 @@ from .api import sweep as sweep
 from .batch.experiment import Experiment as Experiment
 from .errors import FhnjaxWarning as FhnjaxWarning
 from .errors import InputError as InputError
-from .inverse.estimate import estimate as estimate
 from .inverse.fit import Fit as Fit
-from .inverse.fit import fit as fit
-from .inverse.threshold import threshold as threshold
 from .inverse.threshold_result import Threshold as Threshold
 from .inverse.threshold_result import ThresholdCurve as ThresholdCurve
 from .inverse.verdict import Estimate as Estimate
@@ -53,6 +50,9 @@ from .model.stimuli import Pulse as Pulse
 from .model.stimuli import Samples as Samples
 from .model.stimuli import Sine as Sine
 from .model.stimuli import Step as Step
+from .questions import estimate as estimate
+from .questions import fit as fit
+from .questions import threshold as threshold
 from .solve.simulator import Simulator as Simulator
 from .solve.simulator import Solution as Solution
 from .solve.status import Status as Status

@@ -118,7 +118,7 @@ def test_delayed_exponents_do_not_depend_on_the_tile():
 @SLOW
 def test_the_stable_range_of_a_chain_is_that_of_the_whole_network():
     model = fhn.Model(**ROTATING.sections() | {"network": networks.chain(3)})
-    (low, high), *others = stability.stable_ranges(model, (0.02, 0.6), scan=7, progress=False)
+    (low, high), *others = stability.stable_ranges(model, (0.02, 0.6), probes=7, progress=False)
     strengths = {"coupling.strength": [0.99 * low, low, 1.01 * low]}
     grid = sweep(model, strengths, measures="transverse_lyapunov", end=400, discard=100)
     before, at, after = grid.transverse_lyapunov[:, 0]

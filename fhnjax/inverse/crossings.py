@@ -36,7 +36,7 @@ class Crossing(NamedTuple):
     settled: bool
 
 
-def scan_points(low: float, high: float, count: int) -> np.ndarray:
+def first_probes(low: float, high: float, count: int) -> np.ndarray:
     return (np.geomspace if 0 < 20 * low < high else np.linspace)(low, high, count)
 
 

@@ -1,102 +1,43 @@
 """The parameters that made a recording."""
 
 import concurrent.futures
-import warnings
-from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from fhnjax.batch.executor import LocalExecutor
-from fhnjax.batch.experiment import Experiment
 from fhnjax.batch.unknowns import Unknowns, Vector, bounds_of, path_list
-from fhnjax.errors import FhnjaxWarning, InputError, unknown
+from fhnjax.errors import InputError, unknown
 from fhnjax.inverse.constraints import box
 from fhnjax.inverse.first_guess import first_readout, with_initial_state
 from fhnjax.inverse.homotopy import Homotopy
-from fhnjax.inverse.job import Job
+from fhnjax.inverse.job import Bars, Job
 from fhnjax.inverse.recording import recording_of
-from fhnjax.inverse.shooting import READOUT, READOUT_PATHS, Shooter
+from fhnjax.inverse.shooting import READOUT_PATHS, Shooter
 from fhnjax.inverse.verdict import Estimate, judged
 from fhnjax.model.model import Model
 from fhnjax.model.part import Part, brief, whole
-from fhnjax.progress import progress_bar
 from fhnjax.solve.time import Time
 
 
-def estimate(
-    model: Model | Experiment,
-    data: Any = None,
-    parameters: str | Sequence[str] | None = None,
-    *,
-    columns: Mapping[str, Any] | None = None,
-    window: Sequence[float] | None = None,
-    origin: float | None = None,
-    offset: float | None = None,
-    scale: float | None = None,
-    time_unit: float | None = None,
-    bounds: Mapping[str, Sequence[float]] | None = None,
-    starts: int | None = None,
-    seed: int | None = None,
-    dt: float | None = None,
-    solver: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    sheet: str | int | None = None,
-    progress: bool = True,
-) -> Estimate:
-    """Least-squares estimates with standard errors, by a synchronization homotopy from several starts.
-
-    The recording is `offset` + `scale` · u(`time_unit` · (time - `origin`)) plus independent noise.
-
-    Args:
-        model: A model whose values are the first guess, or an experiment with an [estimate] table.
-        data: A file; a run; or a dict of "time", "u" and perhaps "v", over (time, neuron), NaN in gaps.
-        parameters: Dotted paths, which may include "recording.offset", "recording.scale" and
-            "recording.time_unit".
-        columns: For a file, the column of "time", of "u" and perhaps of "v". For a network, lists of them.
-        window: The first and last time to use.
-        origin: The recording's time at the initial state. Default 0.
-        offset, scale, time_unit: Known values or first guesses. Default: 0, 1 and 1, or if they are
-            estimated a guess from the recording.
-        bounds: (lowest, highest) by path.
-        starts: The first guess, and random others. Default 4.
-        seed: Decides those others. Default 0.
-        dt, solver: The longest step, and by default rk4. The step is halved until it does not matter.
-        encoding, decimal, sheet: As for any table in a file.
-        progress: Whether to show a bar on standard error.
-    """
-    time = {key: value for key, value in {"dt": dt, "solver": solver}.items() if value is not None}
-    settings: dict[str, Any] = {"data": data, "parameters": parameters, "columns": columns, "window": window}
-    settings |= {"origin": origin, "offset": offset, "scale": scale, "time_unit": time_unit, "bounds": bounds}
-    settings |= {"starts": starts, "encoding": encoding, "decimal": decimal, "sheet": sheet}
-    found = Job.of(model, "estimate", seed, time, **settings).call("estimate", _estimate, progress=progress)
-    for note in found.notes:
-        warnings.warn(note, FhnjaxWarning, stacklevel=2)
-    return found
-
-
-def _estimate(
+def find_estimate(
     job: Job,
     data: Any,
     parameters: Any,
-    progress: bool,
-    columns: Any = None,
+    bars: Bars,
     window: Any = None,
     origin: Any = 0.0,
     bounds: Any = None,
     starts: Any = 4,
-    **more: Any,
+    **given: Any,
 ) -> Estimate:
-    paths, given = (
-        path_list(parameters, "estimate"),
-        {name: more.pop(name) for name in READOUT if name in more},
-    )
+    """`given` holds what is known of the recording's offset, scale and time unit."""
+    paths = path_list(parameters, "estimate")
     for path in paths:
         if path.startswith("recording") and path not in READOUT_PATHS:
             raise unknown("path", path, READOUT_PATHS)
     Time.of(job.time | {"end": 1e300})  # Checks the keys. The recording sets the end.
-    recording = recording_of(data, job.model, columns, window, origin, **more)
+    recording = recording_of(data, job.model, window, origin)
     readout = first_readout(job.model, recording, paths, given)
     model, notes = with_initial_state(job.model, recording, paths, readout)
     _require_determined(model)
@@ -119,7 +60,7 @@ def _estimate(
     homotopy = Homotopy(Shooter(unknowns, recording, free, guess, job.time), low, high, size)
     firsts = _starts(guess, free, low, high, size, whole(starts, "estimate.starts", 1), job.seed)
     with (
-        progress_bar(progress, "starts", len(firsts)) as bar,
+        bars("starts", len(firsts)) as bar,
         concurrent.futures.ThreadPoolExecutor(LocalExecutor().capacity.workers) as pool,
     ):
         followed = [(path, bar.update())[0] for path in pool.map(homotopy.follow, firsts)]

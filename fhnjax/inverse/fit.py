@@ -2,25 +2,22 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float
 
-from fhnjax.analysis.catalogue import CustomMeasure, MeasureLike, as_measures
-from fhnjax.batch.experiment import Experiment
+from fhnjax.analysis.catalogue import CustomMeasure, as_measures
 from fhnjax.batch.runs import Runs
 from fhnjax.batch.unknowns import Unknowns, bounds_of, path_list
 from fhnjax.errors import InputError
 from fhnjax.inverse.constraints import Constraints
 from fhnjax.inverse.descent import Goal, Starts, descend
-from fhnjax.inverse.job import JITTER, Job
+from fhnjax.inverse.job import JITTER, Bars, Job
 from fhnjax.inverse.printing import rounded
 from fhnjax.model.model import Model
 from fhnjax.model.part import Rule, convert, flag, whole
-from fhnjax.progress import progress_bar
-from fhnjax.solve.time import Time, TimeOptions
+from fhnjax.solve.time import Time
 
 _FEWEST_HELD_OUT = 8
 # Up to this many unknowns, forward mode is the faster to compile and to run.
@@ -65,61 +62,11 @@ class Fit:
         return "\n".join(lines)
 
 
-def fit(
-    model: Model | Experiment,
-    parameters: str | Sequence[str] | None = None,
-    *,
-    measure: MeasureLike | None = None,
-    target: float | None = None,
-    bounds: Mapping[str, Sequence[float]] | None = None,
-    symmetric: bool | None = None,
-    total: float | None = None,
-    sparsity: float | None = None,
-    tolerance: float | None = None,
-    starts: int | None = None,
-    steps: int | None = None,
-    seeds: int | None = None,
-    seed: int | None = None,
-    progress: bool = True,
-    **time: Unpack[TimeOptions],
-) -> Fit:
-    """Change `parameters`, from the model's values, until `measure` meets `target`.
-
-    A target out of reach, such as 0 for an error, gives the closest that was found.
-
-    Args:
-        model: A model, or an experiment whose [fit] table the other arguments override.
-        parameters: Dotted paths. "network.weights", a list or a matrix has one unknown per entry or edge.
-        measure: Any with a gradient. Default: "sync_error".
-        target: The value wanted of its mean over the seeds.
-        bounds: (lowest, highest) by path. By default strengths, weights and gains do not turn negative.
-        symmetric: Whether each edge's value equals that of the edge back.
-        total: The sum that the weights are scaled to, and keep.
-        sparsity: The weight of a penalty on the size of lists and weights, such as 0.1.
-        tolerance: How near the target is near enough. Default: 1e-3 of it, or 1e-6 for a target of 0.
-        starts: The model's values, and random others. Default 4.
-        steps: The most steps to take. Default 120.
-        seeds: How many to fit on. Default: 8 with noise, else 1. The result is checked on further ones.
-        seed: The first seed. Default 0.
-        progress: Whether to show a bar on standard error.
-        **time: The keys of the [time] table. Only `end` is needed.
-    """
-    settings: dict[str, Any] = {
-        "parameters": parameters,
-        "measure": measure,
-        "target": target,
-        "bounds": bounds,
-    }
-    settings |= {"symmetric": symmetric, "total": total, "sparsity": sparsity, "tolerance": tolerance}
-    settings |= {"starts": starts, "steps": steps, "seeds": seeds}
-    return Job.of(model, "fit", seed, time, **settings).call("fit", _fit, progress=progress)
-
-
-def _fit(
+def find_fit(
     job: Job,
     parameters: Any,
     target: Any,
-    progress: bool,
+    bars: Bars,
     measure: Any = "sync_error",
     bounds: Any = None,
     symmetric: Any = False,
@@ -164,7 +111,7 @@ def _fit(
         bar.update()
         return found.values[0].reshape(-1, count).mean(1), found.gradient.reshape(-1, len(x), count).mean(2).T
 
-    with progress_bar(progress, "steps", steps) as bar:
+    with bars("steps", steps) as bar:
         best, achieved, history = descend(evaluate, first, unknowns, constraints, goal, steps)
         bar.total = bar.n
     if math.isnan(achieved):

@@ -1,4 +1,4 @@
-"""What thresholds, fits and estimates share: where their settings come from, and their progress bar."""
+"""What thresholds, fits and estimates share: where their settings come from."""
 
 import dataclasses
 import inspect
@@ -20,6 +20,8 @@ from fhnjax.solve.time import Time
 # Far below any tolerance, and enough for chaos to make a run a different one.
 JITTER = {"float64": 1e-10, "float32": 1e-6}
 SEEDS_WITH_NOISE = 8
+# From a unit and perhaps a total, a context manager whose `update` counts progress.
+Bars = Callable[..., Any]
 
 
 class Job(NamedTuple):

@@ -1,7 +1,6 @@
 """Observations of some neurons' variables, at any times, with gaps."""
 
 import dataclasses
-import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -32,13 +31,7 @@ class Recording:
         return self.flat({name: self.times[:, None] + 0 * x for name, x in self.values.items()})
 
 
-def recording_of(
-    data: Any, model: Model, columns: Any, window: Any, origin: Any, **reading: Any
-) -> Recording:
-    if isinstance(data, str | os.PathLike):
-        data = _read(data, model, columns, reading)
-    elif columns is not None or reading:
-        raise InputError(f"estimate.{next(iter(reading), 'columns')} is for data in a file. Leave it out.")
+def recording_of(data: Any, model: Model, window: Any, origin: Any) -> Recording:
     if not isinstance(data, Mapping) or "time" not in data or "u" not in data:
         raise InputError(f'estimate.data is {brief(data)}. Give a file, a run, or {{"time": ..., "u": ...}}.')
     if isinstance(data, dict):
@@ -88,31 +81,3 @@ def _table(given: Any, name: str, samples: int, model: Model) -> Observed:
             "neuron, with NaN for a neuron that was not observed."
         )
     return table.reshape(samples, n).astype(float)
-
-
-def _read(path: Any, model: Model, columns: Any, reading: dict[str, Any]) -> dict[str, np.ndarray]:
-    from fhnjax.io.readers import read_columns
-
-    if not isinstance(columns, Mapping) or not {"time", "u"} <= columns.keys():
-        raise InputError(
-            f"estimate.columns is {brief(columns)}. Name the columns, or count them from 0, "
-            'as in { time = "time", u = "V" }.'
-        )
-    n, wanted = model.network.n, {"time": columns["time"]}
-    for name in columns.keys() - {"time"}:
-        if name not in model.variables:
-            raise unknown("key in estimate.columns", name, ("time", *model.variables))
-        listed = columns[name] if isinstance(columns[name], list | tuple) else [columns[name]]
-        if len(listed) != n:
-            raise InputError(
-                f"estimate.columns.{name} has {len(listed)} entries. List one for each of {n} neurons, with "
-                '"" '
-                "for one that was not observed."
-            )
-        wanted |= {f"{name}.{i}": column for i, column in enumerate(listed) if column != ""}
-    read = read_columns(path, wanted, **reading)
-    absent = np.full_like(read["time"], np.nan)
-    return {"time": read["time"]} | {
-        name: np.stack([read.get(f"{name}.{i}", absent) for i in range(n)], 1)
-        for name in columns.keys() - {"time"}
-    }

@@ -3,84 +3,44 @@
 import contextlib
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any, Unpack
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import scipy.stats
 from jaxtyping import Float
 
 from fhnjax.analysis.boundary_guarantee import boundary_guarantee
-from fhnjax.analysis.catalogue import MeasureLike, as_measures
+from fhnjax.analysis.catalogue import as_measures
 from fhnjax.analysis.guarantee import hierarchy_guarantee
 from fhnjax.analysis.lyapunov import NO_SYNCHRONY, AbstractExponent
 from fhnjax.analysis.pair import pair_guarantee
 from fhnjax.analysis.synchrony import SyncTime
-from fhnjax.batch.experiment import Experiment
 from fhnjax.batch.grid import axis_values
 from fhnjax.batch.runs import Runs
 from fhnjax.batch.unknowns import Unknowns
 from fhnjax.errors import InputError
-from fhnjax.inverse.crossings import Probe, Search, scan_points, search_all
-from fhnjax.inverse.job import JITTER, Job, checked_bracket, time_for_exponents
+from fhnjax.inverse.crossings import Probe, Search, first_probes, search_all
+from fhnjax.inverse.job import JITTER, Bars, Job, checked_bracket, time_for_exponents
 from fhnjax.inverse.threshold_result import Threshold, ThresholdCurve
 from fhnjax.model.model import Model
 from fhnjax.model.part import Rule, brief, convert, whole
-from fhnjax.progress import progress_bar
 from fhnjax.solve.tangent import SEGMENTS
-from fhnjax.solve.time import Time, TimeOptions
+from fhnjax.solve.time import Time
 
 _COPIES = 4
 
 
-def threshold(
-    model: Model | Experiment,
-    parameter: str | None = None,
-    *,
-    bracket: Sequence[float] | None = None,
-    criterion: MeasureLike | None = None,
-    target: float | None = None,
-    along: Mapping[str, Any] | None = None,
-    tolerance: float | None = None,
-    scan: int | None = None,
-    seeds: int | None = None,
-    seed: int | None = None,
-    progress: bool = True,
-    **time: Unpack[TimeOptions],
-) -> Any:
-    """Find where `criterion` crosses `target`, by Newton's method safeguarded by the bracket.
-
-    Returns a `Threshold`, or with `along` a `ThresholdCurve`. Printing either says whether it converged.
-
-    Args:
-        model: A model, or an experiment whose [threshold] table the other arguments override.
-        parameter: The dotted path of the number to change.
-        bracket: The lowest and highest value to try.
-        criterion: Any measure. Default: "transverse_lyapunov".
-        target: Needed for any measure but an exponent, for which it defaults to 0.
-        along: A second path with its values, as for an axis of a sweep.
-        tolerance: The width to which the bracket is narrowed. Default: 1e-4 of its own.
-        scan: The evaluations across the bracket that look for crossings first. Default 5.
-        seeds: The criterion is the mean over this many. Default: 8 with noise, else 1.
-        seed: The first seed. Default 0.
-        progress: Whether to count evaluations on standard error.
-        **time: The keys of the [time] table. For an exponent all may be left out.
-    """
-    settings = {"bracket": bracket, "criterion": criterion, "target": target, "along": along}
-    settings |= {"parameter": parameter, "tolerance": tolerance, "scan": scan, "seeds": seeds}
-    return Job.of(model, "threshold", seed, time, **settings).call("threshold", _threshold, progress=progress)
-
-
-def _threshold(
+def find_threshold(
     job: Job,
     parameter: str,
     bracket: Any,
-    progress: bool,
+    bars: Bars,
     criterion: Any = "transverse_lyapunov",
     target: Any = None,
     along: Any = None,
     tolerance: Any = None,
-    scan: Any = 5,
+    probes: Any = 5,
     seeds: Any = None,
 ) -> Threshold | ThresholdCurve:
     low, high = checked_bracket(bracket, "threshold.bracket")
@@ -101,13 +61,13 @@ def _threshold(
         time_for_exponents(job.time, *corners) if isinstance(measure, AbstractExponent) else Time.of(job.time)
     )
 
-    scan, seeds = whole(scan, "threshold.scan", 2), job.seed_count(seeds, "threshold.seeds")
-    searches = [Search(scan_points(low, high, scan).tolist(), tolerance) for _ in rows]
+    probes, seeds = whole(probes, "threshold.probes", 2), job.seed_count(seeds, "threshold.seeds")
+    searches = [Search(first_probes(low, high, probes).tolist(), tolerance) for _ in rows]
     unknowns = Unknowns(corners[0], paths)
     if several := [each.path for each in unknowns.each if each.shape]:
         raise InputError(f"{several[0]} holds several numbers. Name one of them, or use coupling.strength.")
-    evaluate = _Criterion(unknowns, time, measure, job.seed + np.arange(seeds), len(rows), scan)
-    with progress_bar(progress, "evaluations") as bar:
+    evaluate = _Criterion(unknowns, time, measure, job.seed + np.arange(seeds), len(rows), probes)
+    with bars("evaluations") as bar:
 
         def probes(owners: np.ndarray, places: np.ndarray) -> list[Probe]:
             found = evaluate(np.stack([places, rows[owners]])[: len(paths)], target)
@@ -136,7 +96,7 @@ class _Criterion:
     """A measure's mean over seeds, with its slope in the first unknown and its 95% margin."""
 
     def __init__(
-        self, unknowns: Unknowns, time: Time, measure: Any, seeds: np.ndarray, rows: int, scan: int
+        self, unknowns: Unknowns, time: Time, measure: Any, seeds: np.ndarray, rows: int, probes: int
     ) -> None:
         self.measure, self.seeds, self.time, self.lacks_synchrony = measure, seeds, time, True
         measures = [measure]
@@ -147,8 +107,8 @@ class _Criterion:
             self.seeds = np.repeat(seeds, _COPIES)
         gradients: Any = None if measure.smooth_instead else "forward"
         lanes = rows * len(self.seeds)
-        # For a tiny model, a tile that holds the whole scan costs no more than a single run.
-        lanes *= min(scan, 8) if lanes * unknowns.model.points <= 8 else 1
+        # For a tiny model, a tile that holds all the probes costs no more than a single run.
+        lanes *= min(probes, 8) if lanes * unknowns.model.points <= 8 else 1
         self.runs = Runs(unknowns, time, measures, lanes, gradients, moving=1)
 
     def __call__(self, points: Float[np.ndarray, "unknown probe"], target: float) -> list[Probe]:

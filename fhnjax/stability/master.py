@@ -18,7 +18,7 @@ from fhnjax.analysis.lyapunov import NO_SYNCHRONY, TransverseLyapunov
 from fhnjax.batch.runs import Measured, Runs
 from fhnjax.batch.unknowns import Unknowns
 from fhnjax.errors import InputError
-from fhnjax.inverse.crossings import Probe, Search, scan_points, search_all
+from fhnjax.inverse.crossings import Probe, Search, first_probes, search_all
 from fhnjax.inverse.job import Job, checked_bracket, time_for_exponents
 from fhnjax.model import generators
 from fhnjax.model.coupling import Diffusive, Lag, Rotational
@@ -66,7 +66,7 @@ def stable_ranges(
     model: Model,
     bracket: Sequence[float],
     *,
-    scan: int = 17,
+    probes: int = 17,
     seed: int | None = None,
     progress: bool = True,
     **time: Unpack[TimeOptions],
@@ -74,13 +74,13 @@ def stable_ranges(
     """The ranges of coupling strength within `bracket` where the model's network is stable in synchrony.
 
     They are predicted from its eigenvalues by `master_stability`, with ends narrowed to 1e-4 of the bracket.
-    A range narrower than the `scan` of the bracket may be missed.
+    A range that lies between two of the first `probes` of the bracket may be missed.
     """
     job = Job.of(model, "stable_ranges", seed, time)
     low, high = checked_bracket(bracket, "bracket")
     modes = _transverse_eigenvalues(job)
     triangle = _Triangle(job, max(4, len(modes)), "forward")
-    search = Search(scan_points(low, high, whole(scan, "scan", 2)).tolist(), 1e-4 * (high - low))
+    search = Search(first_probes(low, high, whole(probes, "probes", 2)).tolist(), 1e-4 * (high - low))
 
     def probes(owners: np.ndarray, strengths: np.ndarray) -> list[Probe]:
         found = triangle(triangle.row_sum, np.tile(modes, len(strengths)), np.repeat(strengths, len(modes)))

@@ -1,0 +1,174 @@
+"""The calls that ask a question of a model: they gather settings, read files and show progress."""
+
+import functools
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any, Unpack
+
+from fhnjax.analysis.catalogue import MeasureLike
+from fhnjax.batch.experiment import Experiment
+from fhnjax.errors import FhnjaxWarning, InputError
+from fhnjax.inverse.estimate import find_estimate
+from fhnjax.inverse.fit import Fit, find_fit
+from fhnjax.inverse.job import Job
+from fhnjax.inverse.threshold import find_threshold
+from fhnjax.inverse.verdict import Estimate
+from fhnjax.io.recordings import read_recording
+from fhnjax.model.model import Model
+from fhnjax.progress import progress_bar
+from fhnjax.solve.time import TimeOptions
+
+
+def threshold(
+    model: Model | Experiment,
+    parameter: str | None = None,
+    *,
+    bracket: Sequence[float] | None = None,
+    criterion: MeasureLike | None = None,
+    target: float | None = None,
+    along: Mapping[str, Any] | None = None,
+    tolerance: float | None = None,
+    probes: int | None = None,
+    seeds: int | None = None,
+    seed: int | None = None,
+    progress: bool = True,
+    **time: Unpack[TimeOptions],
+) -> Any:
+    """Find where `criterion` crosses `target`, by Newton's method safeguarded by the bracket.
+
+    Returns a `Threshold`, or with `along` a `ThresholdCurve`. Printing either says whether it converged.
+
+    Args:
+        model: A model, or an experiment whose [threshold] table the other arguments override.
+        parameter: The dotted path of the number to change.
+        bracket: The lowest and highest value to try.
+        criterion: Any measure. Default: "transverse_lyapunov".
+        target: Needed for any measure but an exponent, for which it defaults to 0.
+        along: A second path with its values, as for an axis of a sweep.
+        tolerance: The width to which the bracket is narrowed. Default: 1e-4 of its own.
+        probes: The evaluations across the bracket that look for crossings first. Default 5.
+        seeds: The criterion is the mean over this many. Default: 8 with noise, else 1.
+        seed: The first seed. Default 0.
+        progress: Whether to count evaluations on standard error.
+        **time: The keys of the [time] table. For an exponent all may be left out.
+    """
+    settings = {"bracket": bracket, "criterion": criterion, "target": target, "along": along}
+    settings |= {"parameter": parameter, "tolerance": tolerance, "probes": probes, "seeds": seeds}
+    return Job.of(model, "threshold", seed, time, **settings).call(
+        "threshold", find_threshold, bars=functools.partial(progress_bar, progress)
+    )
+
+
+def fit(
+    model: Model | Experiment,
+    parameters: str | Sequence[str] | None = None,
+    *,
+    measure: MeasureLike | None = None,
+    target: float | None = None,
+    bounds: Mapping[str, Sequence[float]] | None = None,
+    symmetric: bool | None = None,
+    total: float | None = None,
+    sparsity: float | None = None,
+    tolerance: float | None = None,
+    starts: int | None = None,
+    steps: int | None = None,
+    seeds: int | None = None,
+    seed: int | None = None,
+    progress: bool = True,
+    **time: Unpack[TimeOptions],
+) -> Fit:
+    """Change `parameters`, from the model's values, until `measure` meets `target`.
+
+    A target out of reach, such as 0 for an error, gives the closest that was found.
+
+    Args:
+        model: A model, or an experiment whose [fit] table the other arguments override.
+        parameters: Dotted paths. "network.weights", a list or a matrix has one unknown per entry or edge.
+        measure: Any with a gradient. Default: "sync_error".
+        target: The value wanted of its mean over the seeds.
+        bounds: (lowest, highest) by path. By default strengths, weights and gains do not turn negative.
+        symmetric: Whether each edge's value equals that of the edge back.
+        total: The sum that the weights are scaled to, and keep.
+        sparsity: The weight of a penalty on the size of lists and weights, such as 0.1.
+        tolerance: How near the target is near enough. Default: 1e-3 of it, or 1e-6 for a target of 0.
+        starts: The model's values, and random others. Default 4.
+        steps: The most steps to take. Default 120.
+        seeds: How many to fit on. Default: 8 with noise, else 1. The result is checked on further ones.
+        seed: The first seed. Default 0.
+        progress: Whether to show a bar on standard error.
+        **time: The keys of the [time] table. Only `end` is needed.
+    """
+    settings: dict[str, Any] = {
+        "parameters": parameters,
+        "measure": measure,
+        "target": target,
+        "bounds": bounds,
+    }
+    settings |= {"symmetric": symmetric, "total": total, "sparsity": sparsity, "tolerance": tolerance}
+    settings |= {"starts": starts, "steps": steps, "seeds": seeds}
+    return Job.of(model, "fit", seed, time, **settings).call(
+        "fit", find_fit, bars=functools.partial(progress_bar, progress)
+    )
+
+
+def estimate(
+    model: Model | Experiment,
+    data: Any = None,
+    parameters: str | Sequence[str] | None = None,
+    *,
+    columns: Mapping[str, Any] | None = None,
+    window: Sequence[float] | None = None,
+    origin: float | None = None,
+    offset: float | None = None,
+    scale: float | None = None,
+    time_unit: float | None = None,
+    bounds: Mapping[str, Sequence[float]] | None = None,
+    starts: int | None = None,
+    seed: int | None = None,
+    dt: float | None = None,
+    solver: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | int | None = None,
+    progress: bool = True,
+) -> Estimate:
+    """Least-squares estimates with standard errors, by a synchronization homotopy from several starts.
+
+    The recording is `offset` + `scale` · u(`time_unit` · (time - `origin`)) plus independent noise.
+
+    Args:
+        model: A model whose values are the first guess, or an experiment with an [estimate] table.
+        data: A file; a run; or a dict of "time", "u" and perhaps "v", over (time, neuron), NaN in gaps.
+        parameters: Dotted paths, which may include "recording.offset", "recording.scale" and
+            "recording.time_unit".
+        columns: For a file, the column of "time", of "u" and perhaps of "v". For a network, lists of them.
+        window: The first and last time to use.
+        origin: The recording's time at the initial state. Default 0.
+        offset, scale, time_unit: Known values or first guesses. Default: 0, 1 and 1, or if they are
+            estimated a guess from the recording.
+        bounds: (lowest, highest) by path.
+        starts: The first guess, and random others. Default 4.
+        seed: Decides those others. Default 0.
+        dt, solver: The longest step, and by default rk4. The step is halved until it does not matter.
+        encoding, decimal, sheet: As for any table in a file.
+        progress: Whether to show a bar on standard error.
+    """
+    time = {key: value for key, value in {"dt": dt, "solver": solver}.items() if value is not None}
+    settings: dict[str, Any] = {"data": data, "parameters": parameters, "columns": columns, "window": window}
+    settings |= {"origin": origin, "offset": offset, "scale": scale, "time_unit": time_unit, "bounds": bounds}
+    settings |= {"starts": starts, "encoding": encoding, "decimal": decimal, "sheet": sheet}
+    job = Job.of(model, "estimate", seed, time, **settings)
+    reading = {
+        key: job.settings.pop(key)
+        for key in ("columns", "encoding", "decimal", "sheet")
+        if key in job.settings
+    }
+    if isinstance(job.settings.get("data"), str | os.PathLike):
+        job.settings["data"] = read_recording(job.settings["data"], job.model, **reading)
+    elif reading and "data" in job.settings:
+        raise InputError(f"estimate.{next(iter(reading))} is for data in a file. Leave it out.")
+    found = job.call("estimate", find_estimate, bars=functools.partial(progress_bar, progress))
+    for note in found.notes:
+        warnings.warn(note, FhnjaxWarning, stacklevel=2)
+    return found
