@@ -3,7 +3,9 @@
 import dataclasses
 import json
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import xarray
 
@@ -11,20 +13,17 @@ from fhnjax.batch.experiment import Experiment
 from fhnjax.errors import InputError
 from fhnjax.io.description import restore
 from fhnjax.io.readers import read_text
-from fhnjax.io.store import open_result
+from fhnjax.io.store import attributes_of, require_readable
 from fhnjax.io.tables import experiment_from
 
 
 def load_experiment(source: str | Path | xarray.Dataset) -> Experiment:
     """Read a TOML experiment file, or the experiment held by a result or its store."""
-    if not isinstance(source, xarray.Dataset) and Path(source).is_dir():
-        source = open_result(source)
     if isinstance(source, xarray.Dataset):
-        if "experiment" not in source.attrs:
-            raise InputError("This dataset holds no experiment. Give a result of fhnjax.run or fhnjax.sweep.")
-        return dataclasses.replace(
-            restore(source.attrs["experiment"]), inputs=json.loads(source.attrs["inputs"])
-        )
+        return _stored(source.attrs)
+    if Path(source).is_dir():
+        require_readable(Path(source), Path(source))
+        return _stored(attributes_of(Path(source)))
     path = Path(source)
     try:
         tables = tomllib.loads(read_text(path))
@@ -34,3 +33,9 @@ def load_experiment(source: str | Path | xarray.Dataset) -> Experiment:
         return experiment_from(tables, path.parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _stored(attributes: Mapping[Any, Any]) -> Experiment:
+    if "experiment" not in attributes:
+        raise InputError("This dataset holds no experiment. Give a result of fhnjax.run or fhnjax.sweep.")
+    return dataclasses.replace(restore(attributes["experiment"]), inputs=json.loads(attributes["inputs"]))
