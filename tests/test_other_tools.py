@@ -46,15 +46,20 @@ def test_neurolib(page, coupling):
     p = SimpleNamespace(
         alpha=3, beta=4, gamma=-1.5, delta=0.2, epsilon=0.5, tau=20, K_gl=0.6, coupling=coupling
     )
-    p.x_ext, p.y_ext = np.array([1, 0.8, 1.1]), np.array([0, 0.01, 0.02])
+    p.x_ext, p.y_ext = np.array([[1], [0.8], [1.1]]), np.full(3, 0.01)
     p.Cmat, p.lengthMat, p.signalV = WEIGHTS, LENGTHS, SPEED
     p.xs_init, p.ys_init = START.reshape(2, 3, 1)
 
     def rates(t, x, y, total):
-        fast = -p.alpha * x**3 + p.beta * x**2 + p.gamma * x - y + p.x_ext + p.K_gl * total
-        return fast, (x - p.delta - p.epsilon * y) / p.tau + p.y_ext
+        fast = -p.alpha * x**3 + p.beta * x**2 + p.gamma * x - y + p.x_ext[:, 0] + p.K_gl * total
+        return fast, (x - p.delta - p.epsilon * y) / p.tau + 0.01
 
     assert_solves(page.from_neurolib(p), rates, coupling == "diffusive")
+
+
+def test_neurolibs_flat_input_is_not_taken_as_one_per_neuron(page):
+    with pytest.raises(AssertionError, match="varies in time"):
+        page.constant([1, 0.8, 1.1])
 
 
 @pytest.mark.parametrize(("diffusive", "offset"), [(True, 0), (False, 0.1)], ids=["difference", "linear"])
