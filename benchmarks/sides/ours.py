@@ -1,7 +1,6 @@
 """fhnjax, through its public calls. A sweep's time is that of the whole call, planning and measures too."""
 
 import functools
-import inspect
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -20,10 +19,8 @@ _sweep = fhn.sweep
 
 def quiet_sweep(model: Any, axes: Mapping[str, Any], **settings: Any) -> xarray.Dataset:
     """No peer checks its step, so that is off unless asked for. The reports look for NaN themselves."""
-    if "check" in inspect.signature(_sweep).parameters:
-        settings = {"check": False} | settings
     with warnings.catch_warnings(action="ignore", category=fhn.FhnjaxWarning):
-        return _sweep(model, axes, progress=False, **settings)
+        return _sweep(model, axes, progress=False, **{"check": False} | settings)
 
 
 def errors(model: Any, axes: Mapping[str, Any], **settings: Any) -> Job:
