@@ -39,7 +39,7 @@ def many_sweeps(count: int) -> Job:
             "coupling.strength": np.linspace(0, 0.3 + k / 1000, 16),
             "coupling.delay": [5, 10 + k / 100, 20],
         }
-        fhn.sweep(fhn.load_experiment(DEMO), axes, seed=k, end=40, discard=20, progress=False)
+        quiet_sweep(fhn.load_experiment(DEMO), axes, seed=k, end=40, discard=20, check=True)
         gc.collect()
         return resident_bytes()
 
