@@ -208,3 +208,17 @@ def test_the_command_overwrites_only_when_asked(stored_run, tmp_path, capsys):
     with pytest.raises(SystemExit, match="0"):
         main([*arguments, "--overwrite"])
     assert out.read_bytes().startswith(b"time,neuron,label,u,v,status\n")
+
+
+@pytest.mark.slow
+def test_a_stored_scan_with_regimes():
+    model, axes = fhn.Model(fhn.Classic(current=0.5), fhn.networks.pair()), {"coupling.strength": [0, 0.5]}
+    options = {"measures": ["regime", "sync_error"], "scan": "coupling.strength", "progress": False}
+    grid = fhn.sweep(model, axes, end=600, discard=200, dt=0.05, out="s.zarr", **options)
+    fhn.export("s.zarr", "x.nc")
+    xarray.testing.assert_identical(xarray.load_dataset("x.nc"), grid)
+    fhn.export("s.zarr", "x.csv")
+    found = columns("x.csv")
+    assert found["direction"] == ["up", "down"] * 2
+    assert found["regime"][2:] == ["synchronized"] * 2
+    assert bits(found["sync_error"]) == grid.sync_error.values.tobytes()

@@ -36,7 +36,7 @@ def export(result: xarray.Dataset | str | Path, path: str | Path, *, overwrite: 
     write = {".nc": _write_netcdf, ".csv": _write_csv}.get(path.suffix.lower())
     if write is None:
         raise InputError(f"{path} names no format to export to. End it with .nc for NetCDF, or with .csv.")
-    if isinstance(result, str | os.PathLike):
+    if isinstance(result, str | Path):
         result = open_result(result)
     if not isinstance(result, xarray.Dataset):
         raise InputError(
