@@ -7,6 +7,7 @@ theme:
 
 nav:
   - Start: index.md
+  - notebooks.md
   - Describing a model:
       - models.md
       - experiment-file.md
