@@ -183,7 +183,7 @@ def test_in_a_process_of_its_own_and_read_without_fhnjax(tmp_path):
         "-W", "error", "-c", "import xarray; print(float(xarray.open_zarr('x.zarr').sync_error[0, 0]))"
     )
     assert float(read.stdout) == pytest.approx(sync_error(0))
-    again = python("-m", "fhnjax", "sweep", "x.toml")
+    again = python("-m", "fhnjax", "sweep", "x.toml", "--seeds", "1")
     assert (again.returncode, again.stderr.count("\n")) == (2, 1)
 
 
