@@ -9,6 +9,7 @@ from fhnjax.analysis.hierarchy import Component, Hierarchy, hierarchy
 from fhnjax.analysis.pair import PairGuarantee, pair_guarantee
 from fhnjax.analysis.run_energy import run_energy as _run_energy
 from fhnjax.errors import InputError
+from fhnjax.io import stored
 from fhnjax.model.model import Model
 
 __all__ = [
@@ -50,8 +51,6 @@ def layer_energy(
     >>> (found.energy <= found.bound).all("time").values.tolist()
     [True, True]
     """
-    from fhnjax.plot import stored  # which loads Matplotlib
-
     if not isinstance(run, xarray.Dataset) or run.attrs.get("kind") != "run":
         raise InputError(
             'layer_energy needs a result of fhnjax.run. In a sweep, ask for the measure "lyapunov_energy".'

@@ -62,7 +62,6 @@ def scan():
         "coupling.strength": [-0.1, 0.3],
         "drifting": over_all([1, 0, 0, 0, 0, 0, 0, 1], bool),
         "simulated": over_all([1, 1, 0, 1, 1, 0, 1, 1], bool),
-        "step_check": over_all([0, 1, 0, 2, 0, 0, 0, 0], np.int8),
     }
     return xarray.Dataset(variables, coordinates, {"format_version": 1, "experiment": '{"é": 1}'})
 
@@ -86,7 +85,6 @@ def test_a_sweep_as_csv(scan):
         ("seed", "7 8 7 8 7 8 7 8"),
         ("drifting", "true false false false false false false true"),
         ("simulated", "true true false true true false true true"),
-        ("step_check", "0 1 0 2 0 0 0 0"),
         ("regime", "rest synchronized synchronized rest diverged  rest synchronized"),
         ("status", "fine fine fine fine diverged missing fine fine"),
     ]

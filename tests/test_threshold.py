@@ -131,6 +131,7 @@ def test_unequal_neurons_have_no_transverse_threshold():
     ("options", "message"),
     [
         ({"bracket": None}, "threshold.bracket is missing"),
+        ({"criterion": "regime", "target": 1}, "have no order"),
         ({"bracket": (1, 0)}, "lowest value"),
         ({"criterion": "sync_error"}, "threshold.target is missing"),
         ({"criterion": "sync_error", "target": 0.1}, "time.end is missing"),

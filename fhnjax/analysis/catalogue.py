@@ -43,7 +43,7 @@ MEASURES: dict[str, type[AbstractMeasure]] = {
     "boundary_signal": BoundarySignal,
 }
 MeasureLike = str | AbstractMeasure | Callable[..., Any]
-_TAKEN = ("status", "seed", "direction", "choice", "drifting", "simulated", "step_check")
+_TAKEN = ("status", "seed", "direction", "choice", "drifting", "simulated")
 
 
 class CustomMeasure(AbstractReduction):

@@ -132,6 +132,10 @@ class Grid:
         up = (order - order[0]) * math.prod(self.shape[d + 1 :])
         return np.concatenate([up, up[::-1] + self.shape[-1]])
 
+    def place_of(self, point: int) -> dict[str, Any]:
+        along = zip(self.dimensions, self.coordinates, np.unravel_index(point, self.shape), strict=True)
+        return {name: values.item(i) for name, values, i in along}
+
     def in_order(self) -> Int[np.ndarray, "..."]:
         """The points' numbers, arranged so that neighbours have neighbouring values."""
         numbers = np.arange(self.size).reshape(self.shape)

@@ -41,7 +41,7 @@ class StepCheck:
     points: int
     share_of_run: float
     changed: int = 0
-    changed_at: list[list[int]] = dataclasses.field(default_factory=list)
+    changed_at: list[dict[str, Any]] = dataclasses.field(default_factory=list)
     largest_change: dict[str, float] = dataclasses.field(default_factory=dict)
     depends_on_step: list[str] = dataclasses.field(default_factory=list)
     advice: dict[str, float] = dataclasses.field(default_factory=dict)
@@ -107,7 +107,7 @@ def check_step(
             check.largest_change[measure.name] = float(np.abs(changes).max())
     changed = np.sort(points[excess > 1])
     check.changed = len(changed)
-    check.changed_at = np.transpose(np.unravel_index(changed[:_MOST_LISTED], schedule.grid.shape)).tolist()
+    check.changed_at = list(map(schedule.grid.place_of, changed[:_MOST_LISTED]))
     if worst:
         check.advice = _advice(reruns, max(worst))
     return check

@@ -54,8 +54,9 @@ def plot(
 
     A run with a space gets its fields, and one with a control or a response gets those too.
     """
+    from fhnjax.io import stored
     from fhnjax.io.store import open_result
-    from fhnjax.plot import cuts, places, rerun, stored
+    from fhnjax.plot import cuts, places, rerun
 
     if kind not in _KINDS:
         raise unknown("--kind", kind, _KINDS)

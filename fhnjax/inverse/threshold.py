@@ -47,6 +47,11 @@ def find_threshold(
     tolerance = 1e-4 * (high - low) if tolerance is None else tolerance
     tolerance = float(convert(tolerance, "threshold.tolerance", Rule("model", "positive")))
     (measure,) = as_measures([criterion])
+    if measure.categories:
+        raise InputError(
+            f"threshold.criterion is {measure.name}, whose values have no order. Use a number, such as "
+            "sync_error, or find the boundary with a refined sweep."
+        )
     if target is None and not isinstance(measure, AbstractExponent):
         raise InputError(
             f"threshold.target is missing. Say which value of {measure.name} marks the threshold."

@@ -8,7 +8,8 @@ from matplotlib.backend_bases import Event, MouseButton, MouseEvent
 from matplotlib.figure import Figure
 
 from fhnjax.analysis.regime_shares import categories_of
-from fhnjax.plot import cuts, notes, rerun, stored, style
+from fhnjax.io import stored
+from fhnjax.plot import cuts, notes, rerun, style
 from fhnjax.plot.curves import curve
 from fhnjax.plot.diagram import phase_diagram
 from fhnjax.plot.plane import phase_plane

@@ -4,7 +4,8 @@ import numpy as np
 import xarray
 from matplotlib.axes import Axes
 
-from fhnjax.plot import places, runs, scales, stored, style
+from fhnjax.io import stored
+from fhnjax.plot import places, runs, scales, style
 
 RESPONSE = "response_u"
 

@@ -1,5 +1,6 @@
 """What a sweep says of its points besides their values: which drift, hang on the step, or were filled in."""
 
+import json
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,11 +11,11 @@ from fhnjax.errors import unknown
 
 Marks = Sequence[str] | str
 DOUBTS = ("drifting", "step_check")
-# By coordinate: the value that is marked, and the rest of its `Note`.
+# The look of each mark, as in `Note`.
 _NOTES = {
-    "simulated": (True, "simulated", "s", "black", 0.4, 0.0),
-    "drifting": (True, "still changing at the end", "o", "white", 0.35, 1.8),
-    "step_check": (2, "differs at half the step", "D", "black", 0.6, 4.0),
+    "simulated": ("simulated", "s", "black", 0.4, 0.0),
+    "drifting": ("still changing at the end", "o", "white", 0.35, 1.8),
+    "step_check": ("differs at half the step", "D", "black", 0.6, 4.0),
 }
 
 
@@ -35,11 +36,21 @@ def of(part: xarray.Dataset, axes: Sequence[str], marks: Marks) -> list[Note]:
         if name not in _NOTES:
             raise unknown("mark", name, _NOTES)
     found = []
-    for name, (value, *look) in _NOTES.items():
-        if name in wanted and name in part.coords:
-            marked = (part[name] == value).broadcast_like(part["status"]).transpose(*axes, ...).values
+    for name, look in _NOTES.items():
+        if name in wanted and (name in part.coords or name in part.attrs):
+            where = _changed(part) if name == "step_check" else part[name].astype(bool)
+            marked = where.broadcast_like(part["status"]).transpose(*axes, ...).values
             found.append(Note(name, marked.any(tuple(range(len(axes), marked.ndim))), *look))  # type: ignore[arg-type]
     return [note for note in found if note.where.any()]
+
+
+def _changed(part: xarray.Dataset) -> xarray.DataArray:
+    found = xarray.zeros_like(part["status"], bool).load()
+    for point in json.loads(part.attrs["step_check"])["changed_at"]:
+        along = {name: part[name].values == value for name, value in point.items() if name in part.coords}
+        if all(matches.any() for matches in along.values()):
+            found.values[tuple(along[str(name)].argmax() for name in found.dims)] = True
+    return found
 
 
 def refinement(part: xarray.Dataset) -> str:

@@ -8,7 +8,8 @@ import xarray
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from fhnjax.plot import runs, stored, style
+from fhnjax.io import stored
+from fhnjax.plot import runs, style
 
 if TYPE_CHECKING:
     from fhnjax.model.model import Model

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 import xarray
 
 from fhnjax.errors import InputError
-from fhnjax.plot import cuts, stored, style
+from fhnjax.io import stored
+from fhnjax.plot import cuts, style
 
 if TYPE_CHECKING:
     from fhnjax.model.model import Model

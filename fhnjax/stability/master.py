@@ -82,7 +82,7 @@ def stable_ranges(
     triangle = _Triangle(job, max(4, len(modes)), "forward")
     search = Search(first_probes(low, high, whole(probes, "probes", 2)).tolist(), 1e-4 * (high - low))
 
-    def probes(owners: np.ndarray, strengths: np.ndarray) -> list[Probe]:
+    def evaluate(owners: np.ndarray, strengths: np.ndarray) -> list[Probe]:
         found = triangle(triangle.row_sum, np.tile(modes, len(strengths)), np.repeat(strengths, len(modes)))
         if np.isnan(found.values).any():
             failed = strengths[np.isnan(found.values[0]).argmax() // len(modes)]
@@ -96,7 +96,7 @@ def stable_ranges(
         ]
 
     with progress_bar(progress, "strengths") as bar:
-        search_all([search], probes)
+        search_all([search], evaluate)
     if doubts := search.doubts() + [each.value for each in search.crossings() if not each.settled]:
         raise InputError(
             f"At the strength {doubts[0]:g} the exponent cannot be told from 0. Raise time.end, or narrow "

@@ -18,9 +18,9 @@ def marked(ax):
 @pytest.fixture
 def noted(sweep):
     result = sweep({"g": range(3), "d": [0]}, seeds=2)
+    result.attrs["step_check"] = '{"changed_at": [{"g": 1, "d": 0, "seed": 0}]}'
     notes = {
         "drifting": np.array([0, 1, 0, 0, 0, 0], bool),
-        "step_check": np.array([1, 0, 2, 1, 0, 0]),
         "simulated": np.array([1, 1, 0, 0, 1, 1], bool),
     }
     return result.assign_coords({name: (result.status.dims, x.reshape(3, 1, 2)) for name, x in notes.items()})
