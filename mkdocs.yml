@@ -48,7 +48,7 @@ nav:
 validation:
   nav:
     omitted_files: warn
-    not_found: info
+    not_found: warn
   links:
     anchors: warn
     absolute_links: warn

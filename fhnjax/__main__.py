@@ -1,6 +1,6 @@
 """`python -m fhnjax`."""
 
-from fhnjax.cli.main import main
+from fhnjax.cli.start import start
 
 if __name__ == "__main__":
-    main()
+    start()

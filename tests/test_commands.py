@@ -1,6 +1,7 @@
 """`fhnjax run`, `sweep` and `plot`, from an experiment file to the files that they leave."""
 
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -217,3 +218,16 @@ def test_threshold_fit_and_estimate_agree_on_one_strength(tmp_path, monkeypatch,
     np.savetxt("u.csv", np.column_stack([truth.time, u]), delimiter=",", header="t,u0", comments="")
     found = answer("estimate")["parameters"]["coupling.strength"]
     assert abs(found["value"] - strength) < 3 * found["stderr"] < 0.1
+
+
+@pytest.mark.slow
+def test_a_repeat_compiles_nothing(tmp_path):
+    environment = {name: x for name, x in os.environ.items() if not name.startswith("JAX_")}
+    environment["XDG_CACHE_HOME"] = environment["LOCALAPPDATA"] = str(tmp_path / "cache")
+    cached = []
+    for strength in ("0.3", "0.4"):
+        (tmp_path / "x.toml").write_text(EXPERIMENT.replace("0.3]", f"{strength}]"))
+        command = [sys.executable, "-m", "fhnjax", "sweep", "x.toml", "--overwrite"]
+        subprocess.run(command, cwd=tmp_path, env=environment, check=True, capture_output=True)
+        cached.append(sorted(x.name for x in (tmp_path / "cache").rglob("jit_*")))
+    assert cached[0] == cached[1] and any(name.startswith("jit_solve") for name in cached[0])
