@@ -54,7 +54,7 @@ def stiff(options: Options) -> Iterator[str]:
     strengths = np.geomspace(62.5, 4000, options.size(4, 2))
     start = random.uniform(-2, 2, n), np.zeros(n)
     problem = Problem("FastSlow", neuron, weights, *start, strengths, options.size(4, 2), 1, 0.02)
-    solvers = options.size({"kvaerno5": _TOLERANCES, "kvaerno3": _TOLERANCES[:5]}, {"kvaerno5": (1e-3, 1e-6)})
+    solvers = options.size({"rodas5p": _TOLERANCES, "kvaerno5": _TOLERANCES}, {"rodas5p": (1e-3, 1e-6)})
     yield from Study(
         "stiff",
         f"The stiff hierarchy of {n} neurons: {len(strengths)} strengths up to 4,000, to t = {problem.end:g}",

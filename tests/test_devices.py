@@ -46,7 +46,7 @@ CASES = {
     "short delays": (fhn.Model(NEURON, RING, fhn.Diffusive(delay=0.01)), {}, ["lag_error"]),
     "levy area": (fhn.Model(NEURON, RING, noise=fhn.Noise(1e-3)), {"solver": "shark"}, ["isi_cv"]),
     "adaptive": (fhn.Model(NEURON, RING, stimulus=[fhn.Step(1, start=3)]), {}, ["order_parameter"]),
-    "stiff": (fhn.Model(NEURON, RING), {"solver": "kvaerno5"}, ["sync_error"]),
+    "stiff": (fhn.Model(NEURON, RING), {"solver": "rodas5p"}, ["sync_error"]),
     "fixed implicit": (fhn.Model(NEURON, RING), {"solver": "kvaerno3", "dt": 0.1}, ["sync_error"]),
     "exponents": (fhn.Model(NEURON, RING), {"dt": 0.05}, ["lyapunov", "transverse_lyapunov"]),
     "control": (

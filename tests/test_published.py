@@ -33,7 +33,7 @@ def test_phan_nguyen_trajectories(name, time):
     np.testing.assert_allclose(states, case["states"], atol=1e-6, rtol=0)
 
 
-@pytest.mark.parametrize(("name", "solver"), [("hier6", "tsit5"), ("hier53", "kvaerno5")])
+@pytest.mark.parametrize(("name", "solver"), [("hier6", "tsit5"), ("hier53", "rodas5p")])
 def test_yang_park_trajectories_with_nothing_chosen_by_hand(name, solver):
     case = reference_case("yang-park-2023", name)
     run = fhn.run(hierarchy_model(case), end=5).sel(time=case["times"])

@@ -52,6 +52,7 @@ JUMPS = {
         pytest.param({"solver": "shark", "dt": 0.5}, marks=SLOW),
         pytest.param({"solver": "kvaerno5", "dt": 0.5}, marks=SLOW),
         pytest.param({"solver": "kvaerno5", "rtol": 1e-3}, marks=SLOW),
+        pytest.param({"solver": "rodas5p", "rtol": 1e-3}, marks=SLOW),
     ],
     ids=str,
 )

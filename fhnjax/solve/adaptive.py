@@ -47,10 +47,13 @@ def solve_adaptive(
 
     reversible = scheme.reversible_steps is not None
     rtol, atol = clock.rtol.astype(system.dtype), clock.atol.astype(system.dtype)
+    local_recovery = (
+        set(system.start) == {"u", "v"} and system.control is None and system.coupling.variables == ("u",)
+    )
     controller = diffrax.PIDController(rtol, atol, norm=optimistix.max_norm)
     solution = diffrax.diffeqsolve(
         diffrax.ODETerm(field),
-        _Watched(scheme.method.for_adaptive_steps(rtol, atol, reversible), watch),
+        _Watched(scheme.method.for_adaptive_steps(rtol, atol, reversible, local_recovery), watch),
         begin,
         clock.end,
         None,

@@ -88,6 +88,11 @@ def choose(time: Time, run: Traits, model: Model, needs: Needs) -> tuple[Time, l
                 f"time.dt = {step:g} may be too large for {solver} on some of these runs, which would then "
                 "diverge or be wrong. Leave time.dt out to have a safe step chosen."
             )
+    if time.dt is not None and not method.fixed:
+        raise InputError(
+            f"time.solver {solver!r} takes only adaptive steps, which time.dt, delays and Lyapunov exponents "
+            'rule out. Use "kvaerno5", or give time.rtol.'
+        )
     _check_samples(time, notes)
     if (
         needs.tangents
@@ -106,7 +111,7 @@ def _solver(time: Time, run: Traits, noise: Noise | None, unknowns: int, needs: 
     can_be_implicit = unknowns <= _MOST_IMPLICIT_UNKNOWNS
     if time.dt is not None:
         # An implicit step can outrun stiff coupling, but not a spike that it fails to resolve.
-        outruns_coupling = run.neuron_rate < METHODS["rk4"].stability / time.dt < run.coupled_rate
+        outruns_coupling = 2 * run.neuron_rate < METHODS["rk4"].stability / time.dt < run.coupled_rate
         return "kvaerno5" if outruns_coupling and can_be_implicit else "rk4"
     if run.delayed or time.halvings:
         return "rk4"
@@ -116,7 +121,7 @@ def _solver(time: Time, run: Traits, noise: Noise | None, unknowns: int, needs: 
         # A fixed step resolves the neuron in any case, so only stiff coupling makes an implicit one pay.
         stiff = run.coupled_rate / run.neuron_rate > _FIXED_STIFFNESS * (1 + (unknowns / 50) ** 2)
         return "kvaerno5" if stiff and can_be_implicit else "rk4"
-    return "kvaerno5" if stiff and can_be_implicit else "tsit5"
+    return "rodas5p" if stiff and can_be_implicit else "tsit5"
 
 
 def _check_space(time: Time, solver: str, run: Traits, space: Space | None, notes: list[str]) -> None:

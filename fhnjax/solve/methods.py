@@ -7,6 +7,7 @@ from typing import Any, Literal
 import diffrax
 import optimistix
 
+from fhnjax.solve.rosenbrock import Rodas5P
 from fhnjax.solve.runge_kutta import UnrolledRungeKutta
 
 
@@ -18,6 +19,7 @@ class Method:
     solver: Any = None
     unrolled: UnrolledRungeKutta | None = None
     adaptive: bool = False
+    fixed: bool = True
     # "forcing": an ODE step with each increment as a constant input is the method's SDE scheme.
     # "levy": the method also takes the space-time Lévy area.
     noise: Literal["forcing", "levy"] | None = None
@@ -42,7 +44,11 @@ class Method:
             options |= {"root_finder": optimistix.Newton(tolerance, tolerance), "root_find_max_steps": 30}
         return self.solver(**options)
 
-    def for_adaptive_steps(self, rtol: Any, atol: Any, reversible: bool) -> diffrax.AbstractSolver:
+    def for_adaptive_steps(
+        self, rtol: Any, atol: Any, reversible: bool, local_recovery: bool
+    ) -> diffrax.AbstractSolver:
+        if self.solver is Rodas5P:
+            return Rodas5P(local_recovery)
         options: dict[str, Any] = {} if self.order == 1 else {"scan_kind": "bounded" if reversible else "lax"}
         if self.implicit:
             # diffrax iterates on the stages' slopes, whose error reaches the state only times the step.
@@ -69,6 +75,7 @@ METHODS = {
     "implicit-euler": Method(1, math.inf, diffrax.ImplicitEuler, adaptive=True, noise="forcing"),
     "kvaerno3": Method(3, math.inf, diffrax.Kvaerno3, adaptive=True),
     "kvaerno5": Method(5, math.inf, diffrax.Kvaerno5, adaptive=True),
+    "rodas5p": Method(5, math.inf, Rodas5P, adaptive=True, fixed=False),
     "kencarp4": Method(4, 4.2, diffrax.KenCarp4, spatial=True),
     "shark": Method(2, 2.0, diffrax.ShARK, noise="levy"),
     "sra1": Method(2, 2.0, diffrax.SRA1, noise="levy"),

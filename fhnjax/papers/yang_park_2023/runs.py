@@ -15,8 +15,7 @@ EARLY, END, FURTHER, SETTLED = 0.002, 40, 8, 3
 SMALL_STRENGTH = 1000.0
 # Runs with equally many samples share compiled code.
 _SAMPLES = 1000
-# The samples and the implicit stages keep the steps short, so the error is far below this tolerance.
-_STIFF: dict[str, Any] = {"solver": "kvaerno5", "rtol": 1e-3, "atol": 1e-5}
+_STIFF: dict[str, Any] = {"solver": "rodas5p", "rtol": 1e-5, "atol": 1e-7}
 
 
 @dataclasses.dataclass(frozen=True)
