@@ -69,10 +69,8 @@ class Runs:
 
     def _solve(self, columns: Columns, seeds: np.ndarray) -> tuple[np.ndarray, ...]:
         model, plan = self.unknowns.model, self.plan
-        # JAX takes no compiler options for a function that it is to run in reverse.
-        solve = kernel.compiled(
-            jax.default_backend(), self.width * model.points * (self.gradients != "reverse")
-        )
+        in_reverse = self.gradients == "reverse"
+        solve = kernel.compiled(jax.default_backend(), self.width * model.points, in_reverse=in_reverse)
 
         def first_measure(columns: Columns) -> tuple[Any, Any]:
             values, status, _ = solve(

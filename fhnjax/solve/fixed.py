@@ -11,29 +11,19 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Int
+from jaxtyping import Array, Bool
 
 from fhnjax.model.arrays import State
 from fhnjax.model.past import Past, Present
 from fhnjax.model.system import Recalled, System
 from fhnjax.solve import loops
+from fhnjax.solve.block import Block, Index, Inputs, Progress, at
 from fhnjax.solve.checkpoint import Checkpoint
 from fhnjax.solve.history import Buffers, Lookup, Ring, ShortLookup
 from fhnjax.solve.noise_path import NoisePath
 from fhnjax.solve.observer import AbstractObserver, Interval, Watch
 from fhnjax.solve.plan import Clock, Scheme
 from fhnjax.solve.step import Recall, Stepper
-
-Index = Int[Array, ""]
-
-
-class Progress(NamedTuple):
-    """What changes with every step."""
-
-    state: State
-    tallies: list[Any]
-    converged: Bool[Array, ""]
-    fresh: Buffers  # this block's steps, on their way into the history
 
 
 class Carry(NamedTuple):
@@ -43,6 +33,7 @@ class Carry(NamedTuple):
     buffers: Buffers
     noise_memory: Any
     recalled: Recalled | None  # at the block's start, where that is the last block's end
+    fresh: Buffers  # the last block's steps, on their way into the history
 
 
 def solve_fixed(
@@ -102,13 +93,11 @@ class FixedDriver:
     def _carry(self, buffers: Buffers, noise_memory: Any, recalled: Sequence[Array] | None) -> Carry:
         system = self.system
         past = self.past(buffers, self.first, 0.0, system.start)
-        empty = jnp.zeros((system.n, self.scheme.block, system.shape[1]), system.dtype)
-        progress = Progress(
-            system.start, self.watch.begin(past), jnp.array(True), jax.tree.map(lambda _: empty, buffers)
-        )
-        afresh = _at(system.recall(past), 0) if self.shares_ends else None
+        progress = Progress(system.start, self.watch.begin(past), jnp.array(True))
+        afresh = at(system.recall(past), 0) if self.shares_ends else None
         known = afresh if recalled is None else jax.tree.unflatten(jax.tree.structure(afresh), recalled)
-        return Carry(progress, buffers, noise_memory, known)
+        room = jnp.zeros((system.n, self.scheme.block, system.shape[1]), system.dtype)
+        return Carry(progress, buffers, noise_memory, known, jax.tree.map(lambda _: room, buffers))
 
     def checkpoint(self, carry: Carry, step: Index) -> Checkpoint:
         history = self.ring.turned(carry.buffers, step)
@@ -128,8 +117,10 @@ class FixedDriver:
         return lax.fori_loop(0, 2, part, (carry, self.checkpoint(carry, pause)))
 
     def advance(self, index: Index, carry: Carry) -> Carry:
-        carry, start = self.solve_block(index, carry), self.first + index * self.scheme.block
-        return carry._replace(buffers=self.ring.write(carry.buffers, start, carry.progress.fresh))
+        carry = self.solve_block(index, carry)
+        return carry._replace(
+            buffers=self.ring.write(carry.buffers, self.first + index * self.scheme.block, carry.fresh)
+        )
 
     def solve_block(self, index: Index, carry: Carry) -> Carry:
         """Block number `index`, whose steps are not yet written to the history."""
@@ -141,36 +132,43 @@ class FixedDriver:
         ahead = self._read_ahead(carry.buffers, start)
         past = functools.partial(self.past, carry.buffers, start)
 
-        def take_step(in_pieces: bool, j: Index, progress: Progress) -> Progress:
+        def take_step(
+            in_pieces: bool, j: Index, known: Inputs, progress: Progress
+        ) -> tuple[Progress, Buffers]:
             def recall(fraction: Any, state: State) -> Recalled:
-                return _at(self.system.recall(past(j + fraction, state)), 0)
+                return at(self.system.recall(past(j + fraction, state)), 0)
 
             def recall_node(node: Any, state: State) -> Recalled:
-                if not ahead:
-                    return recall(stepper.inside(start + j, node), state)
-                if node == 0 and self.shares_ends:
-                    earlier = _at(ahead[1.0], jnp.maximum(j - 1, 0))
-                    return jax.tree.map(lambda a, b: jnp.where(j == 0, a, b), carry.recalled, earlier)
-                return _at(ahead[node], j)
+                return known.recalled[node] if ahead else recall(stepper.inside(start + j, node), state)
 
-            kick = _at(kicks, j, axis=0)
+            step, before = start + j, progress.state
             if in_pieces:
-                after, converged = stepper.in_pieces(start + j, progress.state, recall, kick)
+                after, converged = stepper.in_pieces(step, before, recall, known.kicks)
             else:
-                after, converged = stepper.whole(start + j, progress.state, recall_node, kick)
-            return self._record(progress, start, j, after, converged, recall_node, recall)
+                after, converged = stepper.whole(step, before, recall_node, known.kicks)
+            tallies = self.watch.at_step(
+                progress.tallies, Interval(step * self.clock.dt, (step + 1) * self.clock.dt, before, after)
+            )
+            terms = {
+                name: self._terms(name, step, before, after, recall_node, recall) for name in carry.buffers
+            }
+            return Progress(after, tallies, progress.converged & converged), terms
 
-        def steps(in_pieces: bool) -> Callable[[Progress], Progress]:
-            return functools.partial(self._steps, functools.partial(take_step, in_pieces), start, past)
+        block = Block(self.watch, self.scheme, start, past, loops.kept(Inputs(kicks, ahead)), carry.recalled)
 
+        def steps(in_pieces: bool) -> Callable[[Any], Any]:
+            return functools.partial(block.solve, functools.partial(take_step, in_pieces))
+
+        loop = carry.progress, carry.fresh
         if not self.has_breaks:
-            progress = steps(False)(carry.progress)
+            progress, fresh = steps(False)(loop)
         else:
             # A break on either end of the block counts, for the sake of its gradient.
             margin = stepper.margin(start + size)
             broken = jnp.any(stepper.next_break(start, -margin * (start > 0)) <= size + margin)  # type: ignore[operator]
-            progress = loops.branch(self.scheme, broken, steps(True), steps(False), carry.progress)
-        return Carry(progress, carry.buffers, memory, _at(ahead[1.0], size - 1) if self.shares_ends else None)
+            progress, fresh = loops.branch(self.scheme, broken, steps(True), steps(False), loop)
+        last = at(ahead[1.0], size - 1) if self.shares_ends else None
+        return Carry(progress, carry.buffers, memory, last, fresh)
 
     def _read_ahead(self, buffers: Buffers, start: Index) -> dict[float, Recalled]:
         ahead = {}
@@ -181,18 +179,11 @@ class FixedDriver:
             )
         return lax.optimization_barrier(ahead)
 
-    def _record(
-        self,
-        progress: Progress,
-        start: Index,
-        j: Index,
-        after: State,
-        converged: Array,
-        recall_node: Recall,
-        recall: Recall,
-    ) -> Progress:
-        """Show step `j` of the block to the observers and the history."""
-        before, step, stepper = progress.state, start + j, self.stepper
+    def _terms(
+        self, name: str, step: Index, before: State, after: State, recall_node: Recall, recall: Recall
+    ) -> tuple[Array, ...]:
+        """What the history keeps of one variable over one step."""
+        stepper = self.stepper
 
         @functools.cache
         def slopes() -> list[State]:
@@ -202,66 +193,13 @@ class FixedDriver:
         def total_input(fraction: Array, state: State) -> Array:
             return self.system.total_input((step + fraction) * self.clock.dt, state, recall(fraction, state))
 
-        def input_terms() -> tuple[Array, ...]:
-            fractions = [stepper.inside(step, s) for s in (0.0, 1.0)]
-            (first, rise), (last, fall) = (
-                jax.jvp(total_input, (s, y), (jnp.ones_like(s), slope))
-                for s, y, slope in zip(fractions, (before, after), slopes(), strict=True)
-            )
-            return self.ring.describe(first, last, lambda: (rise, fall))
-
-        def terms(name: str) -> tuple[Array, ...]:
-            if name == "input":
-                return input_terms()
+        if name != "input":
             return self.ring.describe(
                 before[name], after[name], lambda: (slopes()[0][name], slopes()[1][name])
             )
-
-        fresh = jax.tree.map(
-            lambda block, x: lax.dynamic_update_index_in_dim(block, x, j, 1, allow_negative_indices=False),
-            progress.fresh,
-            {name: terms(name) for name in progress.fresh},
+        fractions = [stepper.inside(step, s) for s in (0.0, 1.0)]
+        (first, rise), (last, fall) = (
+            jax.jvp(total_input, (s, y), (jnp.ones_like(s), slope))
+            for s, y, slope in zip(fractions, (before, after), slopes(), strict=True)
         )
-        interval = Interval(step * self.clock.dt, (step + 1) * self.clock.dt, before, after)
-        return Progress(
-            after, self.watch.at_step(progress.tallies, interval), progress.converged & converged, fresh
-        )
-
-    def _steps(
-        self,
-        take_step: Callable[[Index, Progress], Progress],
-        start: Index,
-        past: Callable[[Any, State], Past],
-        progress: Progress,
-    ) -> Progress:
-        """A block's steps, and the samples that fall among them."""
-        size, clock = self.scheme.block, self.clock
-
-        def sampled(done: Index, progress: Progress) -> Progress:
-            number, due = lax.div(start + done, clock.stride), lax.rem(start + done, clock.stride) == 0
-            state = progress.state
-            tallies = self.watch.at_sample(progress.tallies, due, number, state, past(done, state))
-            return progress._replace(tallies=tallies)
-
-        if self.scheme.reversible_steps is not None or size == 1:
-            steps = jnp.arange(size, dtype=jnp.int32)
-            return lax.scan(lambda now, j: (sampled(j + 1, take_step(j, now)), None), progress, steps)[0]
-
-        # Running from sample to sample keeps the test for one out of the innermost loop.
-        last = jnp.minimum(size, self.steps - start)
-
-        def to_next_sample(loop: tuple[Index, Progress]) -> tuple[Index, Progress]:
-            done, progress = loop
-            number = jnp.maximum(lax.div(start + done, clock.stride) + 1, clock.first_sample)
-            stop = jnp.minimum(last, number * clock.stride - start)
-            return stop, sampled(stop, lax.fori_loop(done, stop, take_step, progress))
-
-        return lax.while_loop(lambda loop: loop[0] < last, to_next_sample, (jnp.int32(0), progress))[1]
-
-
-def _at(arrays: Any, index: Any, axis: int = 1) -> Any:
-    """One time out of each array."""
-    return jax.tree.map(
-        lambda x: lax.dynamic_index_in_dim(x, index, axis, keepdims=False, allow_negative_indices=False),
-        arrays,
-    )
+        return self.ring.describe(first, last, lambda: (rise, fall))

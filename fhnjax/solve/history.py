@@ -22,6 +22,7 @@ from fhnjax.solve.plan import Clock, Scheme, terms_per_step
 Buffers = dict[str, tuple[Array, ...]]
 
 _SLICES = lax.GatherDimensionNumbers(offset_dims=(1, 2), collapsed_slice_dims=(), start_index_map=(0,))
+_PLACES = lax.GatherDimensionNumbers(offset_dims=(1, 2), collapsed_slice_dims=(0,), start_index_map=(0, 1))
 
 
 class Ring:
@@ -31,6 +32,7 @@ class Ring:
         self.slots = scheme.capacity + scheme.block
         self.terms = terms_per_step(scheme, system.past_may_jump)
         self.differentiable, self.in_legs = scheme.differentiable, scheme.in_legs
+        self.reversible = scheme.reversible_steps is not None
         self.separate_lanes = separate_lanes and system.shape[1] > 1
 
     def describe(self, before: Any, after: Any, slopes: Callable[[], tuple[Any, Any]]) -> tuple[Any, ...]:
@@ -79,26 +81,36 @@ class Ring:
         """Store the block of steps that began with `step`."""
         if not buffers:
             return buffers
-        head = self.head(step)
+        head, block = self.head(step), jax.tree.map(self._stored, block)
 
-        def store(buffer: Array, series: Series) -> Array:
-            for slot in (head, jnp.where(head == 0, self.clock.ring, head)):
-                buffer = lax.dynamic_update_slice_in_dim(
-                    buffer, self._stored(series), slot, axis=1, allow_negative_indices=False
-                )
-            return buffer
+        def store(slot: Array, buffers: Buffers) -> Buffers:
+            return jax.tree.map(
+                lambda buffer, x: lax.dynamic_update_slice_in_dim(
+                    buffer, x, slot, 1, allow_negative_indices=False
+                ),
+                buffers,
+                block,
+            )
 
-        return jax.tree.map(store, buffers, block)
+        if self.reversible or self.block == 1:
+            return store(jnp.where(head == 0, self.clock.ring, head), store(head, buffers))
+        # The ring's first block is stored twice.
+        return lax.fori_loop(
+            0, 1 + (head == 0), lambda k, x: store(head + jnp.int32(k) * self.clock.ring, x), buffers
+        )
 
     def slices(
         self, buffer: Array, neurons: Int[Array, " row"], slots: Int[Array, "#row #lane"], count: int
     ) -> Array:
         """`count` slots on from each of `slots`: over (row, time, lane), or (row × lane, time, 1)."""
+        rows = neurons[:, None]
         if self.separate_lanes:
-            lanes = self.system.shape[1]
-            starts = (neurons[:, None] * lanes + jnp.arange(lanes, dtype=jnp.int32)) * self.slots + slots
-        else:
-            starts = neurons[:, None] * self.slots + slots
+            rows = rows * self.system.shape[1] + jnp.arange(self.system.shape[1], dtype=jnp.int32)
+        if self.reversible:
+            # With no reshaping in between, XLA adds the reverse pass's share into the buffer in place.
+            places = jnp.stack(jnp.broadcast_arrays(rows, slots), -1).reshape(-1, 2)
+            return lax.gather(buffer, places, _PLACES, (1, count, buffer.shape[-1]), mode="promise_in_bounds")
+        starts = rows * self.slots + slots
         flat = buffer.reshape(-1, buffer.shape[-1])
         return lax.gather(
             flat, starts.reshape(-1, 1), _SLICES, (count, flat.shape[1]), mode="promise_in_bounds"

@@ -114,16 +114,21 @@ def needs_of(observers: Sequence[AbstractObserver]) -> Needs:
     return Needs(fixed_steps=tangents, tangents=tangents)
 
 
-def compiled(platform: str, elements: int) -> Any:
+def compiled(platform: str, elements: int, *, in_reverse: bool = False) -> Any:
     """`solve` under jit, with the options that suit the platform and a state of this many elements."""
-    old = tuple(map(int, jaxlib.__version__.split(".")[:2])) < (0, 12)
-    return _compiled(keep_barriers=platform == "cpu" and old and elements > _TINY)
+    # JAX takes no compiler options for a function that it is to run in reverse.
+    if platform != "cpu" or in_reverse:
+        return _compiled()
+    # A tenth to a quarter faster where there is AVX-512, and without effect elsewhere.
+    options: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
+    if tuple(map(int, jaxlib.__version__.split(".")[:2])) < (0, 12) and elements > _TINY:
+        # This compiler removes optimization barriers ahead of fusion, and then recomputes each Runge-Kutta
+        # stage inside the next: 2.5 times slower. The pass that makes a tiny loop one kernel aborts the
+        # process on meeting a barrier, so the two passes must go together.
+        options["xla_disable_hlo_passes"] = "cse_barrier_expander,small-while-loop-hoisting"
+    return _compiled(**options)
 
 
 @functools.cache
-def _compiled(*, keep_barriers: bool) -> Any:
-    # Before jaxlib 0.12 the CPU compiler removes optimization barriers ahead of fusion, and then
-    # recomputes each Runge-Kutta stage inside the next: 2.5 times slower. The pass that makes a tiny loop
-    # one kernel aborts the process on meeting a barrier, so the two passes must go together.
-    options = {"xla_disable_hlo_passes": "cse_barrier_expander,small-while-loop-hoisting"}
-    return jax.jit(solve, static_argnames="scheme", compiler_options=options if keep_barriers else None)
+def _compiled(**options: Any) -> Any:
+    return jax.jit(solve, static_argnames="scheme", compiler_options=options or None)

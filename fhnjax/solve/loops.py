@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import jax
 import jax.numpy as jnp
 from jax import lax
+from jax.ad_checkpoint import checkpoint_name
 from jaxtyping import Array, Int
 
 from fhnjax.solve.plan import Scheme
@@ -18,6 +19,9 @@ Index = Int[Array, ""]
 # What the checkpoints of a reverse pass may take. Each further level of them solves the run once more.
 _CHECKPOINT_BYTES = 2**29
 _MOST_LEVELS = 5
+# Blocks that are worth keeping in one level, if they fit.
+_SHORT_RUN = 64
+_KEPT = "kept"
 
 
 def over_steps(scheme: Scheme, steps: Index, size: int, advance: Callable[[Index, T], T], carry: T) -> T:
@@ -26,17 +30,37 @@ def over_steps(scheme: Scheme, steps: Index, size: int, advance: Callable[[Index
         return lax.fori_loop(jnp.int32(0), -(-steps // size), advance, carry)
     count = math.ceil(scheme.reversible_steps / size)
     held = sum(leaf.size * leaf.dtype.itemsize for leaf in map(jnp.asarray, jax.tree.leaves(carry)))
+    shape = _nesting(count, held)
+
+    def over(body: Callable[[Any, T], T], policy: Any, indices: Array, carry: T) -> T:
+        guarded = jax.checkpoint(lambda c, i: (body(i, c), None), prevent_cse=False, policy=policy)
+        return lax.scan(guarded, carry, indices)[0]
+
+    for level in range(len(shape)):
+        advance = functools.partial(
+            over, advance, None if level else jax.checkpoint_policies.save_only_these_names(_KEPT)
+        )
+    return advance(jnp.arange(math.prod(shape), dtype=jnp.int32).reshape(shape), carry)
+
+
+def kept(values: T) -> T:
+    """Marks what the innermost loop keeps for the reverse pass.
+
+    With the delayed values kept, that pass needs no copy of the whole history for every block.
+    """
+    return jax.tree.map(lambda x: checkpoint_name(x, _KEPT), values)
+
+
+def _nesting(count: int, held: int) -> tuple[int, ...]:
+    """The lengths of the nested loops over `count` blocks, with a checkpoint of `held` bytes at most."""
     fitting = (k for k in range(2, _MOST_LEVELS) if k * count ** (1 / k) * held <= _CHECKPOINT_BYTES)
     levels = next(fitting, _MOST_LEVELS)
-    inner = [max(1, round(count ** (1 / levels)))] * (levels - 1)
-    shape = (math.ceil(count / math.prod(inner)), *inner)
-
-    def over(body: Callable[[Any, T], T], indices: Array, carry: T) -> T:
-        return lax.scan(jax.checkpoint(lambda c, i: (body(i, c), None), prevent_cse=False), carry, indices)[0]
-
-    for _ in shape:
-        advance = functools.partial(over, advance)
-    return advance(jnp.arange(math.prod(shape), dtype=jnp.int32).reshape(shape), carry)
+    innermost = max(1, round(count ** (1 / levels)), min(_SHORT_RUN, _CHECKPOINT_BYTES // (levels * held)))
+    if count <= innermost:
+        return (count,)
+    middle = [max(1, round((count / innermost) ** (1 / (levels - 1))))] * (levels - 2)
+    outer = math.ceil(count / (innermost * math.prod(middle)))
+    return outer, *middle, math.ceil(count / (outer * math.prod(middle)))
 
 
 def branch(scheme: Scheme, condition: Array, then: Callable[[T], T], otherwise: Callable[[T], T], x: T) -> T:

@@ -152,8 +152,10 @@ class TangentDriver:
 
         def solved(at: _Tangent) -> tuple[Any, Carry]:
             progress = carry.progress._replace(state=at.state)
-            after = driver.solve_block(index, Carry(progress, at.buffers, carry.noise_memory, at.recalled))
-            return (after.progress.state, after.progress.fresh, after.recalled), after
+            after = driver.solve_block(
+                index, carry._replace(progress=progress, buffers=at.buffers, recalled=at.recalled)
+            )
+            return (after.progress.state, after.fresh, after.recalled), after
 
         def pushed(tangent: _Tangent) -> tuple[Carry, _Tangent]:
             at = _Tangent(carry.progress.state, carry.buffers, carry.recalled)
@@ -166,7 +168,7 @@ class TangentDriver:
         if self.synchrony is not None:
             distance = jnp.maximum(distance, self.synchrony.distance(lax.stop_gradient(state)))
         # Left alone, rounding would carry the run away from a synchrony that is unstable.
-        buffers = driver.ring.write(carry.buffers, start, self._onto(after.progress.fresh))
+        buffers = driver.ring.write(carry.buffers, start, self._onto(after.fresh))
         after = after._replace(progress=after.progress._replace(state=self._onto(state)), buffers=buffers)
         return loop._replace(carry=after, tangent=tangent, distance=distance)
 
