@@ -39,11 +39,14 @@ def startup(options: Options) -> Iterator[str]:
         # The cache behaves as it does for a user who has set nothing but its place.
         environment = {k: v for k, v in os.environ.items() if not (k.startswith("JAX_") and "CACHE" in k)}
         environment["JAX_COMPILATION_CACHE_DIR"] = str(cache)
-        helps = [_seconds(["--help"], environment) for _ in range(options.rounds)]
+        helps = [_seconds(["-m", "fhnjax", "--help"], environment) for _ in range(options.rounds)]
         yield f"  fhnjax --help: {at_most(statistics.median(helps), 0.3, ' s')}"
 
+        imports = _seconds(["-c", "import diffrax, matplotlib.figure, xarray, zarr"], environment)
+        yield f"  importing diffrax, xarray, Zarr and Matplotlib, and nothing else: {imports:.2f} s"
+
         (folder / "small.toml").write_text(_SMALL_SWEEP)
-        command = ["sweep", str(folder / "small.toml"), "--out"]
+        command = ["-m", "fhnjax", "sweep", str(folder / "small.toml"), "--out"]
         first = _seconds([*command, str(folder / "first.zarr")], environment)
         yield f"  a first sweep of 32 points, stored and drawn: {at_most(first, 5, ' s')}"
         stored = set(cache.rglob("*-cache"))
@@ -65,9 +68,7 @@ def startup(options: Options) -> Iterator[str]:
 
 def _seconds(arguments: list[str], environment: Mapping[str, str]) -> float:
     began = time.perf_counter()
-    done = subprocess.run(
-        [sys.executable, "-m", "fhnjax", *arguments], env=environment, capture_output=True, text=True
-    )
+    done = subprocess.run([sys.executable, *arguments], env=environment, capture_output=True, text=True)
     if done.returncode:
-        raise RuntimeError(f"fhnjax {' '.join(arguments)} failed:\n{done.stderr}")
+        raise RuntimeError(f"python {' '.join(arguments)} failed:\n{done.stderr}")
     return time.perf_counter() - began

@@ -80,7 +80,7 @@ def e(options: Options) -> Iterator[str]:
 
 
 def f(options: Options) -> Iterator[str]:
-    problem = _small_ring(options).but(seeds=options.size(16, 2))
+    problem = _small_ring(options).but(seeds=options.size(64, 2))
     yield f"F. Two cores against one, on the ring of B and always on the CPU: {_sizes(problem)}"
     if len(available_cores()) < 2:
         yield "  skipped, since it needs two cores and a system that pins processes to them"

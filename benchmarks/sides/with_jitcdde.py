@@ -27,8 +27,9 @@ def sweep(problem: Problem, points: list[tuple[int, int]], rtol: float) -> Job:
         equations.set_integration_parameters(rtol=rtol, atol=rtol, first_step=0.05)
         equations.set_parameters(strength, lag)
         equations.adjust_diff(1e-7)
-        # Stepping on the kinks must not carry it past the first sample.
-        equations.step_on_discontinuities(propagations=min(2, int(problem.discard // lag)))
+        # One kink at a time, since with `propagations=2` it steps on to three delays, past the first sample.
+        for _ in range(min(2, int(problem.discard // lag))):
+            equations.step_on_discontinuities()
         return sync_error(np.array([equations.integrate(time)[: problem.n] for time in problem.times]).T)
 
     return lambda: np.array([one(problem.strengths[i], lags[j]) for i, j in points])
