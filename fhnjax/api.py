@@ -125,7 +125,7 @@ def sweep(
         stored = None if place is None else SweepStore(place, experiment, executor, overwrite)
         sweeper = Sweeper(experiment, Tiling(executor.capacity)) if stored is None else stored.sweeper
         _warn(sweeper.schedule.notes)
-        bar = SweepBar(stack.enter_context(progress_bar(progress, "points")))
+        bar = SweepBar(stack.enter_context(progress_bar(progress, "points", 0)))
         if stored is None:
             sweeper.sweep(executor, [bar])
             result = results.sweep_result(sweeper, executor.device_kind, complete=True)

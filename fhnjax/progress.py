@@ -7,7 +7,15 @@ from tqdm import tqdm
 
 
 def progress_bar(wanted: bool, unit: str, total: int | None = None) -> tqdm:
-    return tqdm(total=total, unit=f" {unit}", disable=not wanted, file=sys.stderr, smoothing=0.1)
+    count = (
+        "{n_fmt}{unit} [{elapsed}"
+        if total is None
+        else "{l_bar}{bar}| {n_fmt}/{total_fmt} [{elapsed}<{remaining}"
+    )
+    form = count + ", {rate_noinv_fmt}]"
+    return tqdm(
+        total=total, unit=f" {unit}", bar_format=form, disable=not wanted, file=sys.stderr, smoothing=0.1
+    )
 
 
 class SweepBar:
@@ -19,7 +27,7 @@ class SweepBar:
     def expect(self, points: int, known: int) -> None:
         if not self.bar.disable:
             # Points that were known already must not count toward the speed.
-            self.bar.total = (self.bar.total or 0) + points
+            self.bar.total = self.bar.total + points
             self.bar.n, self.bar.initial, self.bar.last_print_n = (
                 x + known for x in (self.bar.n, self.bar.initial, self.bar.last_print_n)
             )

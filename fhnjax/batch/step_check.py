@@ -19,8 +19,9 @@ from fhnjax.solve.time import Time
 # Changes are judged against the measure's largest size in the diagram. A point may change by the first
 # share of it, or by up to the second if it fluctuates as much by itself. The mean may shift by the third.
 _CHANGE, _CHANCE, _SHIFT = 0.05, 0.15, 0.02
-# The share of points that may change all the same. Beside a boundary the least difference tips some.
-_TIPPED = 0.1
+# Beside a boundary the least difference tips some points. They may be this share of the sample, and this of
+# the whole diagram.
+_TIPPED, _OF_DIAGRAM = 0.1, 0.01
 _MOST_LISTED = 1000
 
 Excess = Float[np.ndarray, " point"]
@@ -96,11 +97,12 @@ def check_step(
     # A run that blows up at one step and not at the other is never a matter of chance.
     check.depends_on_step, worst = ["status"] * bool(excess.any()), [np.inf] * bool(excess.any())
     window = min(each.finer.time.end - each.finer.time.discard for each in reruns)
+    tipped = min(int(_TIPPED * len(points)), max(1, int(_OF_DIAGRAM * schedule.grid.size)))
     for measure in findings.measures:
         found = sample(measure.name)
         own, shift = _excess(measure, found, findings.columns[measure.name], window)
         excess = np.maximum(excess, own)
-        if (typical := max(np.quantile(own, 1 - _TIPPED, method="higher"), shift)) > 1:
+        if (typical := max(np.sort(own)[-1 - tipped], shift)) > 1:
             check.depends_on_step.append(measure.name)
             worst.append(typical)
         if not measure.categories and (changes := _changes(found)).size:
