@@ -67,6 +67,9 @@ class Simulator:
         self._measures = measures and {name: each.for_model(model) for name, each in measures.items()}
         self._solve = eqx.filter_jit(self._solved)
 
+    def __repr__(self) -> str:
+        return f"Simulator(measures={self._measures and list(self._measures)}, time={self.time.table()})"
+
     def __call__(self, model: Model, seed: Any = 0) -> Solution:
         """`model` may differ from the planned one in any number, but not in its edges or its parts."""
         _require_model(model)
