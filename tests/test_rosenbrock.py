@@ -55,6 +55,18 @@ def test_coupling_through_the_recovery_variable_gets_the_whole_jacobian():
     np.testing.assert_allclose(stiff.u, plain.u, atol=1e-7)
 
 
+@pytest.mark.slow
+def test_so_does_a_neuron_whose_recovery_hears_the_input():
+    def neuron(u, v, drive):
+        return u - u**3 / 3 - v + drive, 0.08 * (u + 0.7 - 0.8 * v) + 0.5 * drive
+
+    model = fhn.Model(fhn.CustomNeuron(neuron), fhn.networks.pair(), fhn.Diffusive(3000))
+    stiff, plain = (
+        fhn.run(model, end=5, solver=name, rtol=x) for name, x in (("rodas5p", 1e-5), ("tsit5", 1e-9))
+    )
+    np.testing.assert_allclose(stiff.v, plain.v, atol=1e-4)
+
+
 def test_fixed_steps_are_refused():
     with pytest.raises(fhn.InputError, match="only adaptive steps"):
         fhn.run(fhn.Model(fhn.Classic()), end=1, dt=0.1, solver="rodas5p")

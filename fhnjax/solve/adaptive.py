@@ -10,6 +10,7 @@ import optimistix
 from jaxtyping import Array, Bool, Int
 
 from fhnjax.model.arrays import State
+from fhnjax.model.dynamics import CubicDynamics
 from fhnjax.model.past import Present
 from fhnjax.model.system import System
 from fhnjax.solve.checkpoint import Checkpoint
@@ -47,9 +48,11 @@ def solve_adaptive(
 
     reversible = scheme.reversible_steps is not None
     rtol, atol = clock.rtol.astype(system.dtype), clock.atol.astype(system.dtype)
-    local_recovery = (
-        set(system.start) == {"u", "v"} and system.control is None and system.coupling.variables == ("u",)
+    # In a user's own neuron the input, and so the coupling, may reach v.
+    is_plain = (
+        isinstance(system.dynamics, CubicDynamics) and system.control is None and system.response is None
     )
+    local_recovery = is_plain and system.coupling.variables == ("u",)
     controller = diffrax.PIDController(rtol, atol, norm=optimistix.max_norm)
     solution = diffrax.diffeqsolve(
         diffrax.ODETerm(field),
