@@ -1,5 +1,6 @@
 """Marks on the cells of a phase diagram."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -63,6 +64,13 @@ def mark_note(ax: Axes, note: Note, x: np.ndarray, y: np.ndarray) -> Artist:
     """A small sign in each cell. Black on white shows on any colour."""
     rows, columns = np.nonzero(note.where)
     cell = _DIAGRAM_POINTS / max(note.where.shape)
+    if (patch := math.ceil(3 * note.least / cell)) > 1 and note.name == "drifting":
+        # Signs in every cell would hide the diagram. Each patch keeps the one nearest its middle.
+        order = np.argsort(np.hypot(rows % patch - patch // 2, columns % patch - patch // 2), kind="stable")
+        kept = order[
+            np.unique(np.stack([rows[order], columns[order]]) // patch, axis=1, return_index=True)[1]
+        ]
+        rows, columns = rows[kept], columns[kept]
     size = np.clip(note.size * cell, note.least, 8 * note.size)
     look: dict[str, Any] = {"marker": note.marker, "linestyle": "none", "label": note.label}
     look |= {"markerfacecolor": note.face, "markeredgecolor": "white" if note.face == "black" else "black"}

@@ -35,6 +35,8 @@ def of(part: xarray.Dataset, axes: Sequence[str], marks: Marks) -> list[Note]:
     for name in wanted:
         if name not in _NOTES:
             raise unknown("mark", name, _NOTES)
+    if marks == DOUBTS and not json.loads(part.attrs.get("step_check", "{}")).get("depends_on_step"):
+        wanted.remove("step_check")  # A few points tip at any step.
     found = []
     for name, look in _NOTES.items():
         if name in wanted and (name in part.coords or name in part.attrs):

@@ -18,7 +18,7 @@ def marked(ax):
 @pytest.fixture
 def noted(sweep):
     result = sweep({"g": range(3), "d": [0]}, seeds=2)
-    result.attrs["step_check"] = '{"changed_at": [{"g": 1, "d": 0, "seed": 0}]}'
+    result.attrs["step_check"] = '{"changed_at": [{"g": 1, "d": 0, "seed": 0}], "depends_on_step": ["x"]}'
     notes = {
         "drifting": np.array([0, 1, 0, 0, 0, 0], bool),
         "simulated": np.array([1, 1, 0, 0, 1, 1], bool),
@@ -33,6 +33,13 @@ def test_doubtful_points_are_marked_and_simulated_ones_on_request(noted, draw):
     assert marked(draw(noted, marks=())) == {}
     with pytest.raises(fhn.InputError, match="Did you mean 'drifting'"):
         draw(noted, marks=["drift"])
+
+
+def test_marks_do_not_hide_a_fine_diagram(sweep):
+    result = sweep({"g": range(200), "d": range(200)})
+    result.attrs["step_check"] = '{"changed_at": [{"g": 1, "d": 0, "seed": 0}], "depends_on_step": []}'
+    (dots,) = marked(phase_diagram(result.assign_coords(drifting=result.status == 0))).values()
+    assert 500 < len(dots) < 200**2 / 9
 
 
 def test_a_refined_sweep_says_so_and_notes_stay_out_of_titles(noted, legend):
