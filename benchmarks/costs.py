@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.options import Options, at_most
+from benchmarks.options import Options, at_most, verdict
 from benchmarks.problem import ring
 from benchmarks.worker import Worker, in_turns, peak_bytes
 
@@ -56,20 +56,35 @@ def refinement(options: Options) -> Iterator[str]:
         {}, {"end": 200, "discard": 100}
     )
     yield f"Refinement of the demo at {size} × {size} with one seed, on all cores, compilation included"
-    jobs = []
-    for refine in (False, True):
+    with Worker() as worker:
+        whole = worker.load("cases:diagram", **grid, measures=["sync_error", "rate", "regime"])
+    full = whole.answer
+    yield f"  the full grid, with sync_error, rate and regime: {whole.first:.0f} s"
+
+    def close(name: str, found: dict[str, np.ndarray]) -> np.ndarray:
+        return np.abs(found[name] - full[name]) <= 0.05 * np.ptp(full[name])
+
+    ways: dict[str, tuple[list[str], Any, Any]] = {
+        "sync_error and rate, to 5% of their ranges": (
+            ["sync_error", "rate"],
+            True,
+            lambda x: close("sync_error", x) & close("rate", x),
+        ),
+        "regime": (["regime"], True, lambda x: x["regime"] == full["regime"]),
+        "the side of sync_error = 0.3": (
+            ["sync_error"],
+            {"levels": {"sync_error": 0.3}},
+            lambda x: (x["sync_error"] > 0.3) == (full["sync_error"] > 0.3),
+        ),
+    }
+    for words, (measures, refine, agrees) in ways.items():
         with Worker() as worker:
-            jobs.append(worker.load("cases:diagram", **grid, refine=refine))
-    full, refined = (job.answer for job in jobs)
-    span = np.nanmax(full["sync_error"]) - np.nanmin(full["sync_error"])
-    same = full["regime"] == refined["regime"]
-    close = np.isclose(refined["sync_error"], full["sync_error"], rtol=0, atol=0.05 * span, equal_nan=True)
-    yield f"  {refined['simulated'].mean():.1%} of the points are simulated"
-    yield (
-        f"  {(same & close).mean():.2%} agree with the full grid: {same.mean():.2%} in regime, "
-        f"{close.mean():.2%} in sync_error to 5% of its range"
-    )
-    yield f"  {jobs[1].first:.1f} s for {jobs[0].first:.1f} s: {jobs[0].first / jobs[1].first:.2f}× as fast"
+            job = worker.load("cases:diagram", **grid, measures=measures, refine=refine)
+        simulated, agreeing = job.answer["simulated"].mean(), agrees(job.answer).mean()
+        yield (
+            f"  {words}: {agreeing:.2%} agree, {simulated:.1%} are simulated, in {job.first:.0f} s. "
+            f"For 99% from a fifth: {verdict(agreeing >= 0.99 and simulated <= 0.2)}"
+        )
 
 
 def memory(options: Options) -> Iterator[str]:

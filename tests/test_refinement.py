@@ -70,6 +70,12 @@ def test_a_smooth_measure_is_filled_within_the_tolerance_and_divergence_exactly(
     assert simulated.mean() < 0.3
 
 
+def test_a_plane_is_filled_exactly_in_cells_of_any_width():
+    found, truth, simulated = refined(lambda x, y, _: x + 2 * y, [span(50), span(23)], start=3, tolerance=1)
+    np.testing.assert_allclose(found, truth, atol=1e-14)
+    assert simulated.sum() == 9
+
+
 def test_levels_place_a_contour_that_the_tolerance_would_miss():
     found, truth, simulated = refined(
         lambda x, y, _: 10 ** (-6 * x * y), [span(129)] * 2, levels={"sync_error": 1e-4}

@@ -20,11 +20,11 @@ def demo(strengths: int, delays: Any, **settings: Any) -> Job:
     return errors(fhn.load_experiment(DEMO), _axes(strengths, delays), **{"seeds": 1} | settings)
 
 
-def diagram(strengths: int, delays: Any, **settings: Any) -> Job:
-    """The demo's sync_error and regime with one seed, and which points were simulated."""
+def diagram(strengths: int, delays: Any, measures: list[str], **settings: Any) -> Job:
+    """The demo's measures with one seed, and which points were simulated."""
 
     def job() -> dict[str, np.ndarray]:
-        experiment, measures = fhn.load_experiment(DEMO), ["sync_error", "regime"]
+        experiment = fhn.load_experiment(DEMO)
         grid = quiet_sweep(experiment, _axes(strengths, delays), measures=measures, seeds=1, **settings)
         return {name: grid[name].values for name in (*measures, "simulated") if name in grid.variables}
 

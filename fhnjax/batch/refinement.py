@@ -29,14 +29,16 @@ class Refinement:
     """The table sweep.refine. docs/refinement.md explains its keys."""
 
     start: int = 17
-    tolerance: float = 0.05
+    tolerance: float = 0.1
     measures: tuple[str, ...] | None = None
     levels: Mapping[str, Sequence[float]] = dataclasses.field(default_factory=dict)
 
     @classmethod
     def of(cls, given: Any) -> "Refinement | Literal[False]":
-        if isinstance(given, bool | cls):
-            return cls() if given is True else given
+        if isinstance(given, cls):
+            return given
+        if isinstance(given, bool | np.bool_):
+            return cls() if given else False
         if not isinstance(given, Mapping):
             raise InputError(
                 f"sweep.refine is {brief(given)}. Give true, or a table such as {{ tolerance = 0.02 }}."
@@ -125,7 +127,7 @@ class Refiner:
         return [np.where(asked, x, np.nan) for x in gauges]
 
     def _fill(self, findings: Findings, asked: Mask) -> None:
-        """Level by level and axis by axis, a new point takes the mean of the two that it lies between."""
+        """Level by level and axis by axis, a new point is interpolated between its two neighbours."""
         columns = {name: x[self.numbers] for name, x in findings.columns.items() if name != "simulated"}
         for knots, finer in itertools.pairwise(self.levels):
             for d, old in enumerate(knots):
@@ -134,8 +136,13 @@ class Refiner:
                 here, *sides = (
                     np.ix_(*finer[:d], x, *knots[d + 1 :]) for x in (new, old[right - 1], old[right])
                 )
+                share = ((new - old[right - 1]) / np.diff(old)[right - 1]).reshape(
+                    -1, *[1] * (len(knots) - d)
+                )
                 for x in columns.values():
-                    between = (x[sides[0]] + x[sides[1]]) / 2 if x.dtype == float else x[sides[0]]
+                    between = (
+                        (1 - share) * x[sides[0]] + share * x[sides[1]] if x.dtype == float else x[sides[0]]
+                    )
                     x[here] = np.where(asked[here], x[here], between)
         for name, x in (columns | {"simulated": asked}).items():
             findings.columns[name][self.numbers] = x
