@@ -56,8 +56,7 @@ def run(
     with contextlib.ExitStack() as stack:
         place = None if out is None else stack.enter_context(claimed(out))
         earlier = None if continue_from is None else continuation.EarlierRun(continue_from, experiment)
-        if place is not None:
-            continuation.require_place(place, earlier, overwrite)
+        grows = place is not None and continuation.grows_in(place, earlier, overwrite)
         asked, after = (experiment.time, None) if earlier is None else (earlier.time, earlier.pause)
         assert isinstance(asked, Time)
         solved = solve_run(experiment.model, asked, experiment.seed, device, after)
@@ -65,7 +64,7 @@ def run(
         result = results.run_result(experiment, solved)
         result.encoding[store.RESUME] = resume = continuation.packed(experiment, solved)
         if place is not None:
-            store.write_result(place, result, resume, {})
+            store.write_result(place, result, resume, {}, keeps_additions=grows)
     return result
 
 

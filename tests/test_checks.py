@@ -56,6 +56,20 @@ def test_the_check_changes_no_value_and_compiles_nothing():
 
 
 @slow
+def test_a_shortened_check_judges_a_regime_by_its_error_or_says_that_it_cannot(monkeypatch):
+    monkeypatch.setattr("fhnjax.batch.reruns._AT_LEAST", 0)
+    axes, time = (
+        {"coupling.strength": np.linspace(0, 0.1, 8)},
+        {"end": 8000, "discard": 4000, "solver": "euler"},
+    )
+    _, check, said = checked(UNEQUAL, axes, measures="regime", dt=0.8, **time)
+    assert check["share_of_run"] < 0.5 and check["depends_on_step"] == ["regime"]
+    late = fhn.Model(**UNEQUAL.sections() | {"stimulus": fhn.Step(0.1, start=3000)})
+    _, check, said = checked(late, axes, dt=0.1, **time)
+    assert check["points"] == 0 and "could not be checked" in said
+
+
+@slow
 def test_loose_tolerances_are_reported():
     axes, options = (
         {"coupling.strength": np.linspace(0, 0.1, 8)},

@@ -160,9 +160,12 @@ def test_added_seeds_reuse_what_is_there(tiles, out):
 def test_what_a_user_added_to_a_store_is_not_lost(out):
     go(out)
     (out / "notes.txt").write_text("mine")
-    with pytest.raises(fhn.InputError, match=r"notes\.txt"):
-        go(out, seeds=3)
-    assert (out / "notes.txt").read_text() == "mine"
+    (out / ".zattrs").write_text(json.dumps(json.loads((out / ".zattrs").read_text()) | {"lab": "B"}))
+    go(out, seeds=3)
+    assert (out / "notes.txt").read_text() == "mine" and fhn.open_result(out).attrs["lab"] == "B"
+    shutil.copytree(out / "rate", out / "my_rate")
+    with pytest.raises(fhn.InputError, match="the array my_rate"):
+        go(out, seeds=4)
 
 
 def test_a_different_experiment_is_refused_by_name(out):
@@ -206,6 +209,34 @@ def test_a_function_is_known_by_what_it_computes(tiles, out):
     assert tiles.during(lambda: go(out, model(0.1), **options)) == 0
     with pytest.raises(fhn.InputError, match="computes something else"):
         go(out, model(0.1 + 1e-15), **options)
+
+
+@slow
+def test_a_global_that_a_function_reads_may_change(out):
+    factor = 1.0
+
+    def scaled(t, u, v):
+        return factor + 0 * u[0]
+
+    def pull(source, own):
+        return factor * (source - own)
+
+    assert go(out, measures=scaled, end=1).scaled.min() == 1
+    # The first graph has no edges, and the coupling counts all the same.
+    model = fhn.Model(
+        fhn.Classic(), fhn.networks.random(3, probability=0.5, seed=0), fhn.CustomCoupling(pull)
+    )
+    other = {"model": model, "axes": {"network.probability": [0, 1]}, "end": 1}
+    before = go(out.with_name("y.zarr"), **other).sync_error
+    factor = 2.0
+    assert go(None, measures=scaled, end=1).scaled.min() == 2
+    assert (go(None, **other).sync_error[1] < before[1]).all()
+    for call in (
+        lambda: go(out, measures=scaled, end=1, seeds=3),
+        lambda: go(out.with_name("y.zarr"), **other),
+    ):
+        with pytest.raises(fhn.InputError, match="computes something else"):
+            call()
 
 
 def test_a_second_writer_is_refused(out):

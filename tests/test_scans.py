@@ -77,6 +77,27 @@ def test_hysteresis_below_the_subcritical_hopf_point():
 
 
 @slow
+def test_a_wave_keeps_its_phase_when_its_frequency_changes():
+    model = fhn.Model(fhn.Classic(), stimulus=[fhn.Cosine(0.3, 0.1, phase=1.0)], initial=fhn.Initial(u=1.0))
+    path, stairs = "stimulus.frequency", np.array([0.11, 0.17, 0.3, 0.3, 0.17, 0.11])
+    scanned = sweep(model, {path: stairs[:3]}, scan=path, measures=final_u(), end=7, dt=0.01)
+    times = np.arange(7.0, 43, 7)
+
+    def rates(t, y):
+        return classic(*y, 0.3 * np.cos(1 + 2 * np.pi * stairs @ np.clip(t - times + 7, 0, 7)), 0)
+
+    expected = scipy_solution(rates, [1, 0], times)[:, 0]
+    np.testing.assert_allclose(in_scan_order(scanned, "u0", path)[:, 0], expected, atol=1e-7)
+
+
+def test_an_adaptive_gain_is_an_initial_value():
+    model = fhn.Model(fhn.Classic(), response=fhn.Response(), control=fhn.control.Adaptive())
+    for path in ("control.gain", "response.u", "control.start"):
+        with pytest.raises(fhn.InputError, match="cannot change while a run goes on"):
+            sweep(model, {path: [0, 1]}, scan=path, end=1)
+
+
+@slow
 def test_spatial_neurons_carry_their_fields():
     model = fhn.Model(
         fhn.Classic(current=0.5), fhn.networks.pair(), fhn.Boundary(0.5), space=fhn.Space(size=2.0)

@@ -43,7 +43,7 @@ MEASURES: dict[str, type[AbstractMeasure]] = {
     "boundary_signal": BoundarySignal,
 }
 MeasureLike = str | AbstractMeasure | Callable[..., Any]
-_TAKEN = ("status", "seed", "direction", "choice", "drifting", "simulated")
+_TAKEN = ("status", "seed", "direction", "choice", "drifting", "simulated", "resume", "checksum")
 
 
 class CustomMeasure(AbstractReduction):

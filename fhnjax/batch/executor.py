@@ -10,7 +10,7 @@ from typing import Any, Protocol, TypeVar
 
 import jax
 
-from fhnjax.batch.tiles import Capacity
+from fhnjax.batch.tiles import CPU_ELEMENTS, Capacity
 from fhnjax.batch.work import Work, perform
 from fhnjax.errors import InputError
 from fhnjax.model.part import brief, whole
@@ -18,8 +18,8 @@ from fhnjax.solve.kernel import Solved
 
 Key = TypeVar("Key")
 
-# A CPU tile's state stays in the second-level cache. A GPU needs enough lanes to fill it.
-_CPU_ELEMENTS, _GPU_ELEMENTS = 2**12, 2**20
+# A GPU needs this many neurons times lanes to be busy.
+_GPU_ELEMENTS = 2**20
 _CPU_MEMORY = 2**27
 
 
@@ -98,7 +98,7 @@ def capacity_of(devices: list[Any], workers: int | None, lanes: int | None) -> C
     workers = None if workers is None else whole(workers, "workers", 1)
     if devices[0].platform == "cpu":
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        return Capacity(workers or max(cores, len(devices)), _CPU_ELEMENTS, _CPU_MEMORY, lanes)
+        return Capacity(workers or max(cores, len(devices)), CPU_ELEMENTS, _CPU_MEMORY, lanes)
     workers = workers or len(devices)
     smallest = min((each.memory_stats() or {}).get("bytes_limit", 2**32) for each in devices)
     # The rest is for the compiler's copies and temporaries.

@@ -88,4 +88,4 @@ class Experiment:
 
     def grid(self) -> Grid:
         assert isinstance(self.time, Time)
-        return Grid(self.model, self.time, self.axes, self.seed, self.seeds, self.scan)
+        return Grid(self.model, self.time, self.axes, self.seed, self.seeds, self.scan, self.measures)

@@ -10,22 +10,15 @@ from fhnjax.analysis.drift import is_drifting
 from fhnjax.analysis.measure import AbstractMeasure
 from fhnjax.batch.tiles import Tile
 from fhnjax.solve.kernel import Solved
-from fhnjax.solve.status import Status
-
-NO_CATEGORY = -1
-
-
-def blank(name: str, dtype: np.dtype) -> Any:
-    """What a column holds at a missing point."""
-    return Status.MISSING if name == "status" else {"f": np.nan, "b": False}.get(dtype.kind, NO_CATEGORY)
+from fhnjax.solve.status import NO_CATEGORY, Status, blank
 
 
 class Reading(NamedTuple):
     """One tile's results, over its legs and points. `columns` are as in `Findings`."""
 
     columns: dict[str, np.ndarray]
-    # For the measures that have stretches, their standard deviation.
-    scatter: dict[str, Float[np.ndarray, "leg point"]]
+    # Of the measures that have them.
+    stretches: dict[str, Float[np.ndarray, "stretch leg point"]]
 
 
 def read(tile: Tile, legs: Sequence[Solved], measures: Sequence[AbstractMeasure]) -> Reading:
@@ -36,7 +29,7 @@ def read(tile: Tile, legs: Sequence[Solved], measures: Sequence[AbstractMeasure]
     # Once a scan has failed, its later points have no state to start from.
     status = np.maximum.accumulate(status, 0)
     fine, window = status == Status.FINE, tile.time.end - tile.time.discard
-    columns, scatter = {"status": status, "drifting": np.zeros_like(fine)}, {}
+    columns, kept = {"status": status, "drifting": np.zeros_like(fine)}, {}
     for i, measure in enumerate(measures):
         results = [x if isinstance(x := leg.results[i], tuple) else (x, None) for leg in legs]
         values = np.where(fine, joined(value for value, _ in results), np.nan)
@@ -47,9 +40,8 @@ def read(tile: Tile, legs: Sequence[Solved], measures: Sequence[AbstractMeasure]
         if results[0][1] is not None:
             stretches = np.where(fine, joined(x for _, x in results), np.nan).astype(float)
             columns["drifting"] |= is_drifting(stretches, measure.resolution(window), tile.time.precision)
-            with np.errstate(invalid="ignore", over="ignore"):
-                scatter[measure.name] = stretches.std(0)
-    return Reading(columns, scatter)
+            kept[measure.name] = stretches
+    return Reading(columns, kept)
 
 
 class Findings:

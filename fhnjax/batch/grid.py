@@ -3,13 +3,15 @@
 import dataclasses
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from fhnjax import limits
+from fhnjax.analysis.fingerprint import fingerprint, has_functions
+from fhnjax.batch.scan import require_scannable
 from fhnjax.errors import InputError, unknown
 from fhnjax.model.batch import Batch
 from fhnjax.model.model import Model
@@ -71,7 +73,7 @@ class Variant:
     points: Points
 
     def __post_init__(self) -> None:
-        self._single = Batch.of(self.model, 0)
+        self._single = dataclasses.replace(Batch.of(self.model, 0), fingerprint=self.grid.fingerprint)
 
     def batch(self, points: Points, shared: frozenset[int] = frozenset()) -> Batch:
         """The runs at `points`. Along the `shared` dimensions they all have the same value."""
@@ -94,6 +96,7 @@ class Grid:
         seed: int,
         seeds: int,
         scan: str | None,
+        measures: Sequence[Any],
     ) -> None:
         self.time, self.paths = time, list(axes)
         self.scanned = None if scan is None else self.paths.index(scan)
@@ -120,14 +123,14 @@ class Grid:
         # How far each leg's point lies from the first of its line.
         self.legs = np.zeros(1, np.int64)
         if self.scanned is not None:
-            self.legs = self._legs(self.scanned, places[self.scanned])
+            d = self.scanned
+            require_scannable(model, self.paths[d], places[d], d in self.lane_places)
+            self.legs = self._legs(d)
+        self.fingerprint = ""
+        if has_functions(model, measures):
+            self.fingerprint = fingerprint(next(self._variations())[0], measures)
 
-    def _legs(self, d: int, place: Place) -> Points:
-        if d not in self.lane_places or place.section in ("initial", "history"):
-            raise InputError(
-                f"sweep.scan is {self.paths[d]!r}, which cannot change while a run goes on. Scan a number of "
-                "the neuron, the coupling, a stimulus, the noise or the control, or a weight."
-            )
+    def _legs(self, d: int) -> Points:
         order = np.argsort(self.coordinates[d])
         up = (order - order[0]) * math.prod(self.shape[d + 1 :])
         return np.concatenate([up, up[::-1] + self.shape[-1]])
@@ -158,6 +161,9 @@ class Grid:
         return math.prod(self.shape)
 
     def variants(self) -> Iterator[Variant]:
+        return (Variant(self, *each) for each in self._variations())
+
+    def _variations(self) -> Iterator[tuple[Model, Time, Points]]:
         numbers = np.arange(self.size).reshape(self.shape)
         fixed = [d for d in range(len(self.paths)) if d not in self.lane_places]
         for indices in itertools.product(*(range(self.shape[d]) for d in fixed)):
@@ -175,10 +181,10 @@ class Grid:
                 chosen |= {self.scanned: int(self.coordinates[self.scanned].argmin()), len(self.paths): 0}
             points = numbers[tuple(chosen.get(d, slice(None)) for d in range(len(self.shape)))]
             if not model.network.follows_seed:
-                yield Variant(self, model, time, points.ravel())
+                yield model, time, points.ravel()
                 continue
             for i, seed in enumerate(self.coordinates[-1]):
-                yield Variant(self, model.for_seed(int(seed)), time, points[..., i].ravel())
+                yield model.for_seed(int(seed)), time, points[..., i].ravel()
 
 
 def _place(model: Model, path: str) -> Place:

@@ -5,6 +5,9 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import jax
+import numpy as np
+
 from fhnjax import limits
 from fhnjax.batch.tiles import Tile
 from fhnjax.solve.choice import FEWEST_TANGENT_STEPS
@@ -39,6 +42,8 @@ def choose_reruns(ranked: Sequence[Tile], solved: Sequence[Tile], workers: int) 
         chosen = [_shortened(tile, share) for tile in ranked[: max(1, workers // 2)]]
         share = chosen[0].time.end / ranked[0].time.end
         if share < 1:
+            if _last_onset(ranked[0]) > chosen[0].time.discard:
+                return [], share  # The start of this run says nothing of the rest.
             return [Rerun(tile, finer) for tile in chosen if (finer := _finer(tile))], share
         ranked, allowed = ranked[:1], math.inf
 
@@ -51,6 +56,14 @@ def choose_reruns(ranked: Sequence[Tile], solved: Sequence[Tile], workers: int) 
         reruns.append(Rerun(tile, _finer(tile) or tile))
         points += tile.every_point.size
     return reruns, 1.0
+
+
+def _last_onset(tile: Tile) -> float:
+    """When the last stimulus or controller sets in."""
+    grid = tile.variant.grid
+    starts = [part.settings().get("start", 0.0) for _, part in tile.variant.model.parts()]
+    starts += [grid.coordinates[d] for d, place in grid.lane_places.items() if place.name == "start"]
+    return max(float(np.max(x)) for x in jax.tree.leaves(starts))
 
 
 def _finer(tile: Tile) -> Tile | None:

@@ -43,6 +43,7 @@ class Runs:
         self.unknowns, self.time, self.gradients = unknowns, time, gradients
         self.needs = Needs(fixed_steps=True, tangents=kernel.needs_of(measures).tangents)
         self.measures = tuple(measure.for_model(unknowns.model) for measure in measures)
+        unknowns.measured_by(measures)
         self.capacity = LocalExecutor().capacity
         widest = max(1, self.capacity.elements // 4 // unknowns.model.points)
         tiles = max(-(-lanes // widest), 1 if lanes * unknowns.model.points < 64 else self.capacity.workers)

@@ -36,17 +36,16 @@ class Run(NamedTuple):
     status: Status
     pause: Pause
     device_kind: str
+    fingerprint: str
 
 
 def solve_run(
     model: Model, time: Time, seed: int = 0, device: str | None = None, after: Pause | None = None
 ) -> Run:
     """A run that goes on `after` a pause has no meaningful samples before it."""
-    executor = LocalExecutor(device, 1)
+    executor, grid = LocalExecutor(device, 1), Grid(model, time, {}, seed, 1, None, ())
     with jax.enable_x64(True), jax.default_device(executor.devices[0]):
-        planned = Schedule(
-            Grid(model, time, {}, seed, 1, None), Tiling(executor.capacity), Needs(), checked=False
-        )
+        planned = Schedule(grid, Tiling(executor.capacity), Needs(), checked=False)
         (tile,) = planned.tiles(np.arange(1))
         samples = int(tile.clock.last_sample) + 1
         size = 8 * samples * model.points * len(model.variables)
@@ -74,4 +73,5 @@ def solve_run(
         ending,
         Pause(int(work.clock.pause_step), checkpoint._replace(history=history)),
         executor.device_kind,
+        grid.fingerprint,
     )

@@ -2,18 +2,18 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
-from fhnjax.analysis.measure import AbstractMeasure
 from fhnjax.batch.findings import Findings, Reading
 from fhnjax.batch.reruns import Rerun, choose_reruns
 from fhnjax.batch.schedule import Schedule
 from fhnjax.batch.tiles import Tile
 from fhnjax.solve.plan import step_of
+from fhnjax.solve.status import NO_CATEGORY
 from fhnjax.solve.time import Time
 
 # Changes are judged against the measure's largest size in the diagram. A point may change by the first
@@ -65,6 +65,7 @@ class StepCheck:
         ]
 
 
+@np.errstate(invalid="ignore", over="ignore")
 def check_step(
     schedule: Schedule,
     findings: Findings,
@@ -83,24 +84,35 @@ def check_step(
     readings = solve([each.finer for each in reruns] + [each.same for each in reruns if share < 1])
     points = np.concatenate([each.finer.every_point.ravel() for each in reruns])
 
-    def sample(name: str) -> _Sample:
-        def joined(some: Sequence[Reading]) -> np.ndarray:
-            return np.concatenate([each.columns[name].ravel() for each in some])
+    finer, same = readings[: len(reruns)], readings[len(reruns) :]
 
-        finer = readings[: len(reruns)]
-        scatter = [each.scatter.get(name, 0.0 * each.columns["status"]).ravel() for each in finer]
-        before = joined(readings[len(reruns) :]) if share < 1 else findings.columns[name][points]
-        return _Sample(before, joined(finer), np.concatenate(scatter))
+    def joined(arrays: Iterable[np.ndarray]) -> np.ndarray:
+        return np.concatenate([x.ravel() for x in arrays])
+
+    def sample(name: str, by_stretches: bool = False) -> _Sample:
+        def values(some: Sequence[Reading]) -> np.ndarray:
+            return joined(x.stretches[name].mean(0) if by_stretches else x.columns[name] for x in some)
+
+        after = values(finer)
+        scatter = (
+            joined(x.stretches[name].std(0) for x in finer) if name in finer[0].stretches else 0.0 * after
+        )
+        return _Sample(values(same) if same else findings.columns[name][points], after, scatter)
 
     check, status = StepCheck(len(points), share), sample("status")
     excess = np.where(status.before != status.after, np.inf, 0.0)
     # A run that blows up at one step and not at the other is never a matter of chance.
     check.depends_on_step, worst = ["status"] * bool(excess.any()), [np.inf] * bool(excess.any())
     window = min(each.finer.time.end - each.finer.time.discard for each in reruns)
+    has_value = excess > 0
     tipped = min(int(_TIPPED * len(points)), max(1, int(_OF_DIAGRAM * schedule.grid.size)))
     for measure in findings.measures:
-        found = sample(measure.name)
-        own, shift = _excess(measure, found, findings.columns[measure.name], window)
+        # The start of a run is too short to tell a regime, but shows the number that it rests on.
+        stands_in = bool(measure.categories and same)
+        found = sample(measure.name, stands_in)
+        diagram = found.before if stands_in else findings.columns[measure.name]
+        own, shift = _excess(found, diagram, measure.resolution(window))
+        has_value |= np.isfinite(found.after) if found.after.dtype == float else found.after != NO_CATEGORY
         excess = np.maximum(excess, own)
         if (typical := max(np.sort(own)[-1 - tipped], shift)) > 1:
             check.depends_on_step.append(measure.name)
@@ -108,7 +120,7 @@ def check_step(
         if not measure.categories and (changes := _changes(found)).size:
             check.largest_change[measure.name] = float(np.abs(changes).max())
     changed = np.sort(points[excess > 1])
-    check.changed = len(changed)
+    check.points, check.changed = int((has_value | (excess > 1)).sum()), len(changed)
     check.changed_at = list(map(schedule.grid.place_of, changed[:_MOST_LISTED]))
     if worst:
         check.advice = _advice(reruns, max(worst))
@@ -124,18 +136,15 @@ def _size(*values: np.ndarray) -> float:
     return max(np.abs(x[np.isfinite(x)]).max(initial=0) for x in values)
 
 
-def _excess(
-    measure: AbstractMeasure, found: _Sample, diagram: np.ndarray, window: float
-) -> tuple[Excess, float]:
+def _excess(found: _Sample, diagram: np.ndarray, resolution: float) -> tuple[Excess, float]:
     """Each point's change, and that of their mean, as multiples of what is allowed."""
     before, after, scatter = found
-    if measure.categories:
+    if after.dtype != float:  # categories
         return np.where(before != after, np.inf, 0.0), 0.0
-    size, resolution = _size(diagram, before), measure.resolution(window)
+    size = _size(diagram, before)
     # One standard deviation among eight stretches is two standard errors of the difference of two means.
     allowed = np.fmax(np.fmin(1.5 * np.nan_to_num(scatter), _CHANCE * size), max(_CHANGE * size, resolution))
-    with np.errstate(invalid="ignore"):
-        excess = np.nan_to_num(np.abs(after - before) / allowed)
+    excess = np.nan_to_num(np.abs(after - before) / allowed)
     excess[np.isfinite(before) != np.isfinite(after)] = np.inf
     changes = _changes(found)
     if len(changes) < 8:

@@ -29,7 +29,7 @@ from fhnjax.solve.status import EXPLANATIONS, Status
 
 class Listener(Protocol):
     def expect(self, points: int, known: int) -> None:
-        """So many more points are asked for, and so many of them are known already."""
+        """So many more points are asked for, and so many of them are known already. 0: no more will be."""
 
     def found(self, points: Points) -> None:
         """These are new in the findings."""
@@ -79,6 +79,8 @@ class Sweeper:
         else:
             self._refiner.refine(self.findings, solve)
         if self.experiment.check and self.step_check is None:
+            for listener in listeners:
+                listener.expect(0, 0)
             self.step_check = check_step(
                 self.schedule, self.findings, self.tiling.capacity.workers, used, again
             )

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Int
 
+from fhnjax.batch import scan
 from fhnjax.batch.grid import Points, Variant
 from fhnjax.batch.work import Work
 from fhnjax.model.batch import Batch
@@ -32,7 +33,9 @@ _TIMING = {
     "stimulus": ("start", "duration", "period"),
 }
 _WIDTHS = sorted({1, 2, 4, 8} | {factor << power for factor in (3, 4) for power in range(2, 20)})
-# A step's fixed cost, in neurons.
+# Neurons times lanes whose state stays in a core's second-level cache.
+CPU_ELEMENTS = 2**12
+# A step's fixed cost on a CPU, in neurons. On a GPU it is larger, as its tiles are.
 _OVERHEAD = 400
 # How much dearer a lane is when it reads the history, or draws noise, for itself alone.
 _OWN_TIMING, _OWN_NOISE = 2.0, 1.5
@@ -103,14 +106,19 @@ class Tile:
             return whole if self.scheme.capacity else dataclasses.replace(whole, delayed=False)
 
         elements = self.layout.lanes * self.variant.model.points
-        return Work(list(map(batch, self.every_point)), self.clock, tuple(observers), self.scheme, elements)
+        legs, grid = list(map(batch, self.every_point)), self.variant.grid
+        if grid.scanned is not None:
+            legs = scan.joined(
+                legs, self.variant.model, grid.lane_places[grid.scanned], float(self.clock.end)
+            )
+        return Work(legs, self.clock, tuple(observers), self.scheme, elements)
 
 
 def cheapest_layout(variant: Variant, scheme: Scheme, groups: Sequence[Points], capacity: Capacity) -> Layout:
     """For groups of points that cannot be mixed."""
     widest = _widest(variant, scheme, capacity)
     widths = [capacity.lanes] if capacity.lanes else [w for w in _WIDTHS if w <= widest]
-    overhead = _OVERHEAD / _size(variant.model)
+    overhead = _OVERHEAD * capacity.elements / CPU_ELEMENTS / _size(variant.model)
     options = []
     for shared, penalty in _ways_to_share(variant, scheme):
         sizes = np.array([len(each) for points in groups for each in alike(variant, points, shared)])

@@ -1,5 +1,6 @@
 """Some of a model's numbers as one vector, for a search or an optimiser to move."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -7,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
+from fhnjax.analysis.fingerprint import fingerprint
 from fhnjax.batch.grid import require_distinct, require_effect
 from fhnjax.errors import InputError, unknown
 from fhnjax.model.batch import Batch
@@ -48,6 +50,10 @@ class Unknowns:
             )
             self.each.append(Unknown(path, place, slice(first, first + len(guesses[-1])), value.shape, sign))
         self.guess: Vector = np.concatenate(guesses)
+        self.measured_by(())
+
+    def measured_by(self, measures: Sequence[Any]) -> None:
+        self._single = dataclasses.replace(self._single, fingerprint=fingerprint(self.model, measures))
 
     def _value(self, path: str, place: Place) -> tuple[np.ndarray, str | None]:
         network = self.model.network

@@ -110,6 +110,9 @@ def sweep(
         headline += (
             f"\nStep check: {checked['changed']:,} of {checked['points']:,} points changed at a finer step"
         )
+        headline += f", over the first {checked['share_of_run']:.0%} of the run" * (
+            checked["share_of_run"] < 1
+        )
     _report(headline, result, out)
     draw_to_file(result, picture)
 

@@ -11,6 +11,7 @@ import numpy as np
 import xarray
 import zarr
 
+from fhnjax.analysis.fingerprint import fingerprint
 from fhnjax.batch.experiment import Experiment
 from fhnjax.batch.single import Pause, Run
 from fhnjax.errors import InputError
@@ -36,7 +37,7 @@ def packed(experiment: Experiment, run: Run) -> store.Resume:
         name: x for name, x in (("noise_memory", noise_memory), ("next_step", next_step)) if x is not None
     }
     notes = {"step": run.pause.step, "crc32": _digest(arrays), "samples_crc32": _digest(run.states)}
-    return store.Resume(sameness.identity(experiment) | notes, arrays)
+    return store.Resume(sameness.identity(experiment, run.fingerprint) | notes, arrays)
 
 
 def _digest(arrays: Mapping[str, Any]) -> int:
@@ -74,8 +75,9 @@ class EarlierRun:
         if self.result.attrs.get("kind") != "run":
             raise InputError(f"The result to continue is not a single run. {_WHOLE}")
         resume = self._resume()
+        functions = fingerprint(experiment.model.for_seed(experiment.seed))
         ignored = ("sweep", "time.end", "time.discard")
-        if found := sameness.difference(experiment, self.result.attrs, resume.notes, ignored):
+        if found := sameness.difference(experiment, functions, self.result.attrs, resume.notes, ignored):
             raise InputError(f"The run to continue is a different experiment: {found}. Change only time.end.")
         if self.result["status"] != Status.FINE:
             raise InputError(
@@ -91,7 +93,7 @@ class EarlierRun:
         self._samples = sample_range(earlier)[1] + 1
         self.time = dataclasses.replace(earlier, end=wanted.end, discard=wanted.discard)
         self.pause, self._digest = _unpacked(resume), resume.notes["samples_crc32"]
-        self.names = [*self.pause.checkpoint.state, *_COORDINATES, "control", "status"]
+        self.own = [*self.pause.checkpoint.state, *_COORDINATES, "control", "status"]
 
     def _resume(self) -> store.Resume:
         if (resume := self.result.encoding.get(store.RESUME)) is not None:
@@ -122,13 +124,14 @@ class EarlierRun:
         return run
 
 
-def require_place(place: Place, earlier: EarlierRun | None, overwrite: bool) -> None:
-    """A run may replace the one that it continues, since it holds all of that."""
+def grows_in(place: Place, earlier: EarlierRun | None, overwrite: bool) -> bool:
+    """Whether the run takes the place of the one that it continues. Any other is replaced only if asked."""
     store.require_replaceable(place)
-    if place.is_empty or overwrite:
-        return
     source = None if earlier is None else earlier.result.encoding.get("source")
-    if earlier is None or source is None or Path(source).resolve() != place.path:
+    if earlier is not None and source is not None and Path(source).resolve() == place.path:
+        store.require_no_other_arrays(place, earlier.own)
+        return True
+    if not (place.is_empty or overwrite):
         is_run = store.attributes_of(place.path).get("kind") == "run"
         raise store.taken(place, "a run, which --continue-from would take further" if is_run else "a result")
-    store.require_only(place, earlier.names)
+    return False

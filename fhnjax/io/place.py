@@ -43,14 +43,16 @@ class Place:
         """Finish or undo a replacement that was cut short. The old store moves only once the new is whole."""
         if self._old.exists() and not self.path.exists():
             (self._new if self._new.exists() else self._old).rename(self.path)
-        for leftover in (self._new, self._old):
-            shutil.rmtree(leftover, ignore_errors=True)
+        shutil.rmtree(self._new, ignore_errors=True)
+        if self._old.exists():
+            # Under this name a half-removed store is never taken for one to restore.
+            shutil.rmtree(self._old.rename(self._new), ignore_errors=True)
 
 
 def _sync(folder: Path) -> None:
     """Otherwise a power cut could leave the new store's name on empty files, with the old one gone."""
     for file in folder.rglob("*"):
-        if file.is_file():
+        if file.is_file() and not file.is_symlink() and os.access(file, os.W_OK):
             with file.open("r+b") as opened:
                 os.fsync(opened.fileno())
 

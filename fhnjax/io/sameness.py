@@ -6,25 +6,25 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from fhnjax.batch.experiment import Experiment
-from fhnjax.batch.fingerprint import fingerprint
 from fhnjax.io.description import describe
 from fhnjax.model.part import brief
+from fhnjax.solve.time import Time
 
 _ABSENT = "not given"
 
 
-def identity(experiment: Experiment) -> dict[str, Any]:
+def identity(experiment: Experiment, fingerprint: str) -> dict[str, Any]:
     """What a store notes besides its attributes: the time as it was given, and the user's functions."""
-    described = describe(experiment)
-    has_functions = '{"python": ' in described
-    return {
-        "time": json.loads(described)["time"],
-        "functions": fingerprint(experiment) if has_functions else None,
-    }
+    assert isinstance(experiment.time, Time)
+    return {"time": experiment.time.table(), "functions": fingerprint}
 
 
 def difference(
-    experiment: Experiment, attributes: Mapping[str, Any], notes: Mapping[str, Any], ignored: Collection[str]
+    experiment: Experiment,
+    fingerprint: str,
+    attributes: Mapping[str, Any],
+    notes: Mapping[str, Any],
+    ignored: Collection[str],
 ) -> str | None:
     """`attributes` are a result's, and `notes` hold its `identity`. `ignored` are dotted paths."""
     for name, digest in json.loads(attributes["inputs"]).items():
@@ -35,7 +35,7 @@ def difference(
     if any(_differences(stored["time"], given["time"], "time.", ignored)):
         stored["time"] = notes["time"]
     found = list(_differences(stored, given, "", ignored))
-    if not found and notes["functions"] != identity(experiment)["functions"]:
+    if not found and notes["functions"] != fingerprint:
         return "a Python function computes something else now, or was traced by another version of JAX"
     return "; ".join(found[:3]) + f"; and {len(found) - 3} more" * (len(found) > 3) or None
 

@@ -1,25 +1,28 @@
 """Result stores: xarray datasets in Zarr, each with a subgroup that holds what it takes to go on."""
 
 import json
+import os
+import shutil
 import warnings
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Final, NamedTuple
 
 import numpy as np
 import xarray
 import zarr
 
-from fhnjax.batch.findings import blank
 from fhnjax.errors import FhnjaxWarning, InputError
 from fhnjax.io import columns
 from fhnjax.io.place import Place
-from fhnjax.solve.status import Status
+from fhnjax.solve.status import Status, blank
 
 FORMAT_VERSION = 1
 RESUME = "resume"
 # Zarr's second format has a settled form for text and for consolidated metadata, and older readers open it.
-_ZARR_FORMAT = 2
+_ZARR_FORMAT: Final = 2
+_OWN_ATTRIBUTES = {"format_version", "kind", "experiment", "choices", "inputs", "versions", "device"}
+_OWN_ATTRIBUTES |= {"complete", "step_check", "also_made_with"}
 
 
 class Resume(NamedTuple):
@@ -57,24 +60,46 @@ def taken(place: Place, how: str) -> InputError:
     )
 
 
-def require_only(place: Place, own: Collection[str]) -> None:
-    """Refuse to write a store anew if that would lose what a user has added to it."""
-    for entry in sorted(place.path.iterdir()):
-        if entry.name not in (RESUME, *own) and not entry.name.startswith("."):
+def require_no_other_arrays(place: Place, own: Collection[str]) -> None:
+    """A user's own array would not fit a store that has grown."""
+    for entry in sorted(place.path.glob("*/.zarray")):
+        if entry.parent.name not in own:
             raise InputError(
-                f"{place.shown} holds {entry.name}, which fhnjax did not write and would lose. Move it out."
+                f"{place.shown} holds the array {entry.parent.name}, which fhnjax did not write. Move it out."
             )
 
 
-def write_result(place: Place, result: xarray.Dataset, resume: Resume, encoding: Mapping[str, Any]) -> None:
+def write_result(
+    place: Place,
+    result: xarray.Dataset,
+    resume: Resume,
+    encoding: Mapping[str, Any],
+    *,
+    keeps_additions: bool,
+) -> None:
+    """Additions are the files and attributes that a user has put into the store that is replaced."""
+    if keeps_additions:
+        added = {key: x for key, x in attributes_of(place.path).items() if key not in _OWN_ATTRIBUTES}
+        result = result.assign_attrs(added)
     with place.replacing() as folder:
         own = {name: dict(x) for name, x in encoding.items() if name in result.variables}
         result.to_zarr(
             folder, zarr_format=_ZARR_FORMAT, consolidated=True, encoding=own, write_empty_chunks=True
         )
-        group = zarr.create_group(folder / RESUME, zarr_format=_ZARR_FORMAT, attributes=resume.notes)  # type: ignore[arg-type]
+        notes: Any = resume.notes
+        group = zarr.create_group(folder / RESUME, zarr_format=_ZARR_FORMAT, attributes=notes)
         for name, values in resume.arrays.items():
             group.create_array(name, data=np.asarray(values), **encoding.get(name, {}))
+        if keeps_additions and place.path.is_dir():
+            # `choice` is the one array of ours that may have gone.
+            ours = {"choice", *os.listdir(folder)}
+            shutil.copytree(
+                place.path,
+                folder,
+                symlinks=True,
+                dirs_exist_ok=True,
+                ignore=lambda parent, _: ours if Path(parent) == place.path else (),
+            )
 
 
 def require_readable(path: Path, shown: Path) -> None:
@@ -99,10 +124,11 @@ def open_result(path: str | Path) -> xarray.Dataset:
     require_readable(path, path)
     try:
         result = xarray.open_zarr(path, chunks=None)
+        if not (names := attributes_of(path / RESUME).get("columns")):
+            # Read lazily, it would turn into whatever replaces the store.
+            return result.load()
     except Exception as error:  # Each codec has errors of its own.
         raise InputError(f"{path} is damaged: {error}. Run the command that made it again.") from None
-    if not (names := attributes_of(path / RESUME).get("columns")):
-        return result
     stored, intact = columns.read_checked(path, path / RESUME, names, result["status"].shape)
     # While a sweep is being written, a point's checksum may arrive a moment after its values.
     lost = ~intact | (stored["status"] == Status.MISSING)

@@ -21,7 +21,7 @@ from fhnjax.io import columns, results, sameness, store
 from fhnjax.io.place import Place
 from fhnjax.solve.status import Status
 
-# Writing waits until it would take no more than this share of the time.
+# Tiles are written at once, unless writing has taken more than this share of the time so far.
 _WRITING = 0.03
 
 
@@ -37,11 +37,13 @@ class SweepStore:
         )
         self._resumes = not place.is_empty and self._may_resume(experiment, overwrite)
         self.sweeper = Sweeper(experiment, self._tiling(experiment, executor.capacity))
-        self._identity = sameness.identity(experiment)
+        self._identity = sameness.identity(experiment, self.sweeper.grid.fingerprint)
+        # Only a store that is overwritten loses what a user has added to it.
+        self._keeps_additions = self._resumes or place.is_empty
         self._made_with: list[dict[str, str]] = []
         self._writer: columns.Writer | None = None
         self._unwritten: set[tuple[int, ...]] = set()
-        self._next_write, self._is_untouched = 0.0, False
+        self._began, self._writing, self._is_untouched = time.monotonic(), 0.0, False
         if self._resumes:
             self._restore()
 
@@ -59,7 +61,11 @@ class SweepStore:
         if self._attributes["kind"] != "sweep" or "columns" not in self._notes:
             return "a result that this sweep cannot go on from"
         if found := sameness.difference(
-            experiment, self._attributes, self._notes, ("sweep.seeds", "sweep.check")
+            experiment,
+            experiment.grid().fingerprint,
+            self._attributes,
+            self._notes,
+            ("sweep.seeds", "sweep.check"),
         ):
             return f"a different experiment: {found}"
         if (seeds := self._notes["shape"][-1]) > experiment.seeds:
@@ -79,6 +85,8 @@ class SweepStore:
 
     def _restore(self) -> None:
         sweeper, shape = self.sweeper, tuple(self._notes["shape"])
+        # The first command must go on working, even if this one gives the time as it was resolved.
+        self._identity["time"] = self._notes["time"]
         stored, intact = columns.read_checked(
             self.place.path, self.place.path / store.RESUME, self._notes["columns"], shape
         )
@@ -108,7 +116,7 @@ class SweepStore:
         self._note_versions()
 
     def _require_nothing_lost(self) -> None:
-        store.require_only(self.place, [*self._notes["columns"], *self.sweeper.grid.dimensions])
+        store.require_no_other_arrays(self.place, [*self._notes["columns"], *self.sweeper.grid.dimensions])
 
     def _note_versions(self) -> None:
         then = json.loads(self._attributes["versions"]) | {"device": self._attributes["device"]}
@@ -136,7 +144,8 @@ class SweepStore:
                 self._flush()
 
     def expect(self, points: int, known: int) -> None:
-        pass
+        if not points:  # Only the step check is left.
+            self._flush()
 
     def found(self, points: Points) -> None:
         if self._writer is None:
@@ -144,9 +153,9 @@ class SweepStore:
             self._writer = columns.Writer(self.place.path, self.place.path / store.RESUME, self._columns())
             return
         self._unwritten |= columns.blocks_of(points, self.sweeper.grid.shape)
-        if (began := time.monotonic()) >= self._next_write:
+        if self._writing <= _WRITING * ((now := time.monotonic()) - self._began):
             self._flush()
-            self._next_write = began + (time.monotonic() - began) / _WRITING
+            self._writing += time.monotonic() - now
 
     def _flush(self) -> None:
         for block in sorted(self._unwritten):
@@ -184,9 +193,9 @@ class SweepStore:
         }
         sums = columns.checksums(own.values(), np.arange(grid.size).reshape(grid.shape))
         resume = store.Resume(notes, {columns.CHECKSUM: sums})
-        store.write_result(
-            self.place, result, resume, dict.fromkeys([*own, columns.CHECKSUM], columns.encoding(grid.shape))
-        )
+        encoding = dict.fromkeys([*own, columns.CHECKSUM], columns.encoding(grid.shape))
+        store.write_result(self.place, result, resume, encoding, keeps_additions=self._keeps_additions)
+        self._keeps_additions = True
 
 
 def _warn(message: str) -> None:

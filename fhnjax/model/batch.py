@@ -25,6 +25,8 @@ class Batch(eqx.Module):
     n: int = eqx.field(static=True)
     # False for lanes whose delays are all zero, which then need no history.
     delayed: bool = eqx.field(static=True, default=True)
+    # Of the user's functions. Code that was compiled for another one is not used again.
+    fingerprint: str = eqx.field(static=True, default="")
 
     @staticmethod
     def of(model: Model, seed: Any, like: Model | None = None) -> "Batch":
@@ -73,7 +75,7 @@ class Batch(eqx.Module):
                 parts = eqx.tree_at(place.leaf, parts, leaf)
         if weights is not None:
             wirings = wire(network, weights, parts["coupling"].instant_edges(network))
-        return Batch(parts, wirings, seeds.astype(np.uint32), self.n)
+        return Batch(parts, wirings, seeds.astype(np.uint32), self.n, fingerprint=self.fingerprint)
 
 
 def lanes_of(leaf: Any) -> int:

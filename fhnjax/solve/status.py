@@ -1,6 +1,9 @@
 """How a run ended."""
 
 import enum
+from typing import Any
+
+import numpy as np
 
 
 class Status(enum.IntEnum):
@@ -18,3 +21,10 @@ EXPLANATIONS = {
     Status.SOLVER_FAILED: "defeated the solver: try a smaller time.dt, looser tolerances or another solver",
     Status.OUT_OF_RANGE: "had a value outside the range that the run was planned for",
 }
+
+NO_CATEGORY = -1
+
+
+def blank(name: str, dtype: np.dtype) -> Any:
+    """What a result's array holds at a missing point."""
+    return Status.MISSING if name == "status" else {"f": np.nan, "b": False}.get(dtype.kind, NO_CATEGORY)

@@ -59,13 +59,13 @@ class Synchrony:
         """How unlike the rates are in an arbitrary synchronous state. A run at rest would not show that."""
         system = self.system
         state = self.onto({name: x + 0.37 for name, x in system.start.items()})
-        recalled = jax.tree.map(lambda x: x[:, 0], system.recall(_Swaying(state)))
+        recalled = jax.tree.map(lambda x: x[:, 0], system.recall(Swaying(state)))
         rates = system.rates(t, state, recalled)
         return self.distance({name: jnp.broadcast_to(x, system.shape) for name, x in rates.items()})
 
 
 @dataclasses.dataclass
-class _Swaying:
+class Swaying:
     """A synchronous past that differs from one delay to the next."""
 
     state: State
