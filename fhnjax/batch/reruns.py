@@ -1,4 +1,4 @@
-"""What the step check can afford to solve again: whole tiles, so as to reuse the sweep's compiled code."""
+"""What the step check solves again: whole tiles, so as to reuse the sweep's compiled code."""
 
 import dataclasses
 import math
@@ -7,8 +7,11 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
+from jaxtyping import Float
 
 from fhnjax import limits
+from fhnjax.batch.findings import Findings
+from fhnjax.batch.schedule import Schedule
 from fhnjax.batch.tiles import Tile
 from fhnjax.solve.choice import FEWEST_TANGENT_STEPS
 from fhnjax.solve.plan import history_bytes, step_of
@@ -27,6 +30,40 @@ _FEWEST_SAMPLES = 16
 class Rerun(NamedTuple):
     same: Tile
     finer: Tile
+
+
+def boundaries_first(schedule: Schedule, findings: Findings) -> list[Tile]:
+    """The simulated points in new tiles, from those most unlike their neighbours on."""
+    contrast = _contrast(schedule, findings)
+    points = np.flatnonzero(findings.columns.get("simulated", np.ones(len(contrast))))
+    tiles = schedule.tiles(points[np.argsort(-contrast[points], kind="stable")])
+    return sorted(tiles, key=lambda tile: -contrast[tile.every_point].sum())
+
+
+def largest_finite(values: np.ndarray) -> float:
+    return np.abs(values[np.isfinite(values)]).max(initial=0)
+
+
+def _contrast(schedule: Schedule, findings: Findings) -> Float[np.ndarray, " point"]:
+    """From 0 to 1. A scan's points share the sum along their line."""
+    grid, numbers = schedule.grid, schedule.grid.in_order()
+    found = np.zeros(numbers.shape)
+    for name in ("status", *(each.name for each in findings.measures)):
+        values = findings.columns[name][numbers]
+        if values.dtype == float:
+            values = np.where(np.isfinite(values), values / (largest_finite(values) or 1), 2.0)
+        for d in range(len(grid.paths)):
+            steps = np.minimum(np.abs(np.diff(np.moveaxis(values, d, 0), axis=0)), 1)
+            along = np.moveaxis(found, d, 0)
+            along[1:] = np.maximum(along[1:], steps)
+            along[:-1] = np.maximum(along[:-1], steps)
+    contrast = np.empty(grid.size)
+    # Among equals, a scatter over the whole diagram.
+    contrast[numbers] = found + 1e-3 * (numbers * (math.sqrt(5) - 1) / 2 % 1)
+    if grid.scanned is None:
+        return contrast
+    lines = contrast.reshape(grid.shape).sum((grid.scanned, len(grid.paths)), keepdims=True)
+    return np.broadcast_to(lines, grid.shape).ravel()
 
 
 def choose_reruns(ranked: Sequence[Tile], solved: Sequence[Tile], workers: int) -> tuple[list[Rerun], float]:

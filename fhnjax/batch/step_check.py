@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Float
 
 from fhnjax.batch.findings import Findings, Reading
-from fhnjax.batch.reruns import Rerun, choose_reruns
+from fhnjax.batch.reruns import Rerun, boundaries_first, choose_reruns, largest_finite
 from fhnjax.batch.schedule import Schedule
 from fhnjax.batch.tiles import Tile
 from fhnjax.solve.plan import step_of
@@ -74,11 +74,7 @@ def check_step(
     solve: Callable[[Sequence[Tile]], list[Reading]],
 ) -> StepCheck:
     """`solved` holds the sweep's own tiles, whose cost sets the budget."""
-    ranked = schedule.tiles(
-        np.argsort(-(contrast := _contrast(schedule, findings)), kind="stable")[: np.sum(contrast >= 0)]
-    )
-    ranked.sort(key=lambda tile: -contrast[tile.points].sum())
-    reruns, share = choose_reruns(ranked, solved, workers)
+    reruns, share = choose_reruns(boundaries_first(schedule, findings), solved, workers)
     if not reruns:
         return StepCheck(0, share)
     readings = solve([each.finer for each in reruns] + [each.same for each in reruns if share < 1])
@@ -132,19 +128,15 @@ def _changes(found: _Sample) -> np.ndarray:
     return found.after[both] - found.before[both]
 
 
-def _size(*values: np.ndarray) -> float:
-    return max(np.abs(x[np.isfinite(x)]).max(initial=0) for x in values)
-
-
 def _excess(found: _Sample, diagram: np.ndarray, resolution: float) -> tuple[Excess, float]:
     """Each point's change, and that of their mean, as multiples of what is allowed."""
     before, after, scatter = found
     if after.dtype != float:  # categories
         return np.where(before != after, np.inf, 0.0), 0.0
-    size = _size(diagram, before)
+    size = max(largest_finite(diagram), largest_finite(before))
     # One standard deviation among eight stretches is two standard errors of the difference of two means.
     allowed = np.fmax(np.fmin(1.5 * np.nan_to_num(scatter), _CHANCE * size), max(_CHANGE * size, resolution))
-    excess = np.nan_to_num(np.abs(after - before) / allowed)
+    excess = np.nan_to_num(np.abs(after - before) / allowed, posinf=np.inf)
     excess[np.isfinite(before) != np.isfinite(after)] = np.inf
     changes = _changes(found)
     if len(changes) < 8:
@@ -163,28 +155,3 @@ def _advice(reruns: Sequence[Rerun], excess: float) -> dict[str, float]:
     if time.dt is None:
         return {key: getattr(time, key) / 10 ** (halvings + 1) for key in ("rtol", "atol")}
     return {"dt": step_of(time) / 2**halvings}
-
-
-def _contrast(schedule: Schedule, findings: Findings) -> Float[np.ndarray, " point"]:
-    """How unlike its neighbours each point is, from 0 to 1. A scan's line adds up. -1: not simulated."""
-    grid, columns = schedule.grid, findings.columns
-    numbers = grid.in_order()
-    found: Any = np.zeros(numbers.shape)
-    for name in ("status", *(each.name for each in findings.measures)):
-        values = columns[name][numbers]
-        if values.dtype == float:
-            values = np.where(np.isfinite(values), values / (_size(values) or 1), 2.0)
-        for d in range(len(grid.paths)):
-            steps, along = (
-                np.minimum(np.abs(np.diff(np.moveaxis(values, d, 0), axis=0)), 1),
-                np.moveaxis(found, d, 0),
-            )
-            along[1:] = np.maximum(along[1:], steps)
-            along[:-1] = np.maximum(along[:-1], steps)
-    contrast = np.empty(grid.size)
-    # Among equals, a scatter over the whole diagram.
-    contrast[numbers] = found + 1e-3 * (numbers * (math.sqrt(5) - 1) / 2 % 1)
-    if grid.scanned is not None:
-        lines = contrast.reshape(grid.shape).sum((grid.scanned, len(grid.paths)), keepdims=True)
-        contrast = np.broadcast_to(lines, grid.shape).ravel()
-    return np.where(columns.get("simulated", True), contrast, -1.0)
