@@ -38,7 +38,7 @@ CASES = {
     "stiff, adaptive": (
         UNEQUAL,
         STIFF,
-        {"end": 2, "discard": 0.5, "dt": None, "rtol": 1e-10, "solver": "rodas5p"},
+        {"end": 2, "discard": 0.5, "dt": None, "rtol": 1e-10, "solver": None},
     ),
     "fourth order delay": (PAIR, DELAYED, {}),
     "delay within a step": (PAIR, {"coupling.delay": 0.02}, {}),

@@ -67,6 +67,8 @@ def test_so_does_a_neuron_whose_recovery_hears_the_input():
     np.testing.assert_allclose(stiff.v, plain.v, atol=1e-4)
 
 
-def test_fixed_steps_are_refused():
+def test_fixed_steps_and_reverse_gradients_are_refused():
+    with pytest.raises(fhn.InputError, match="no reliable reverse gradient"):
+        fhn.simulator(fhn.Model(fhn.Classic()), end=1, solver="rodas5p")
     with pytest.raises(fhn.InputError, match="only adaptive steps"):
         fhn.run(fhn.Model(fhn.Classic()), end=1, dt=0.1, solver="rodas5p")

@@ -47,6 +47,7 @@ class Needs(NamedTuple):
 
     fixed_steps: bool = False  # unless the user gives a tolerance
     tangents: bool = False
+    reverse_gradients: bool = False
 
 
 def traits(found: Survey) -> Float[np.ndarray, "lane 5"]:
@@ -71,6 +72,13 @@ def choose(time: Time, run: Traits, model: Model, needs: Needs) -> tuple[Time, l
     )
     _check_space(time, solver, run, model.space, notes)
     _require_sound(time, solver, noise, delayed, unknowns)
+    if needs.reverse_gradients and solver == "rodas5p":
+        # At rtol 1e-10 its reverse gradient is off by 7e-4, while the forward one is exact. The likely cause:
+        # rounding moves its error estimate, so the steps solved again from a checkpoint are other ones.
+        raise InputError(
+            'time.solver "rodas5p" gives no reliable reverse gradient. Use "kvaerno5", or '
+            'gradients="forward".'
+        )
     method = METHODS[solver]
     prefers_adaptive = method.adaptive and (method.order > 2 or method.implicit) and not must_be_fixed
     time = dataclasses.replace(time, solver=solver)
@@ -121,7 +129,9 @@ def _solver(time: Time, run: Traits, noise: Noise | None, unknowns: int, needs: 
         # A fixed step resolves the neuron in any case, so only stiff coupling makes an implicit one pay.
         stiff = run.coupled_rate / run.neuron_rate > _FIXED_STIFFNESS * (1 + (unknowns / 50) ** 2)
         return "kvaerno5" if stiff and can_be_implicit else "rk4"
-    return "rodas5p" if stiff and can_be_implicit else "tsit5"
+    if not (stiff and can_be_implicit):
+        return "tsit5"
+    return "kvaerno5" if needs.reverse_gradients else "rodas5p"
 
 
 def _check_space(time: Time, solver: str, run: Traits, space: Space | None, notes: list[str]) -> None:

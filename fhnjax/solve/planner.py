@@ -49,7 +49,7 @@ class Plan(NamedTuple):
 
     @staticmethod
     def of(model: Model, time: Time, demand: Demand, needs: Needs, *, reversible: bool) -> "Plan":
-        time, notes = choose(time, demand.run, model, needs)
+        time, notes = choose(time, demand.run, model, needs._replace(reverse_gradients=reversible))
         ahead, ring = None, 0
         if demand.run.delayed:
             ahead = int(plan.lookahead(time, np.asarray(demand.shortest)))
