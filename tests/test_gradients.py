@@ -93,14 +93,15 @@ def test_gradients_equal_finite_differences(case, mode):
 
     at = np.array(list(point.values()))
     found = (jax.jacfwd if mode == "forward" else jax.grad)(measure)(at)
-    # Newton's method and step control leave a trace of noise, which a wider difference outweighs.
+    # Newton's method and step control leave a trace of noise, which a wider difference outweighs. So does
+    # rounding, where the slope in the history is only 2e-5.
     spacing = (
         0.005 / 1.1
         if case in KINKED
         else 1e-3
         if "solver" in options
         else 1e-4
-        if "rtol" in options
+        if "rtol" in options or case == "history that jumps"
         else 1e-6
     )
     expected = [

@@ -1,5 +1,6 @@
 """The command itself, stopped by signals at random moments."""
 
+import contextlib
 import json
 import signal
 import subprocess
@@ -31,16 +32,12 @@ def start(folder, out):
 
 def wait_for_writing(process, store):
     """A sweep makes its store anew with its first tile."""
-
-    def mark():
-        return (store / ".zattrs").stat().st_mtime_ns if (store / ".zattrs").exists() else None
-
-    before, deadline = mark(), time.monotonic() + 300
-    while (
-        process.poll() is None
-        and mark() in (before, None)
-        and not store.with_name(f".{store.name}.new").exists()
-    ):
+    began, deadline = time.time(), time.monotonic() + 300
+    while process.poll() is None:
+        for path in (store / ".zattrs", store.with_name(f".{store.name}.new")):
+            with contextlib.suppress(FileNotFoundError):
+                if path.stat().st_mtime > began:
+                    return
         assert time.monotonic() < deadline
         time.sleep(0.005)
 

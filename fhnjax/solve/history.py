@@ -29,6 +29,8 @@ class Ring:
     def __init__(self, system: System, scheme: Scheme, clock: Clock, *, separate_lanes: bool) -> None:
         """With `separate_lanes` each lane may read at its own time, and has rows of its own."""
         self.system, self.clock, self.block = system, clock, scheme.block
+        # XLA gives a division a kernel of its own, at every read.
+        self.steps_per_time = 1 / clock.dt
         self.slots = scheme.capacity + scheme.block
         self.terms = terms_per_step(scheme, system.past_may_jump)
         self.differentiable, self.in_legs = scheme.differentiable, scheme.in_legs
@@ -146,7 +148,7 @@ class Lookup:
         if delay is None:
             assert self.now is not None
             return take_rows(self.now[name], neurons)[:, None]
-        lag = delay / self.ring.clock.dt
+        lag = delay * self.ring.steps_per_time
         values = self._read(name, neurons, lag)
         if self.ring.terms > 1 or not self.ring.differentiable:
             return values
