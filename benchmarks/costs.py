@@ -25,12 +25,12 @@ def float32(options: Options) -> Iterator[str]:
 
 
 def check(options: Options) -> Iterator[str]:
-    grid = _grid(*options.size((48, 97, 200), (8, 4, 20)))
+    grid = _grid(*options.size((48, 97, 1000), (8, 4, 20)))
     with Worker(options.cores) as worker:
         jobs = [worker.load("cases:demo", **grid, check=asked) for asked in (False, True)]
-        without, checked = in_turns(jobs, options.rounds)
+        without, checked = in_turns(jobs, min(options.rounds, 3))
     yield f"The step check, on {jobs[0].answer.size:,} points of the demo's ring"
-    yield f"  warm {checked:.2f} s for {without:.2f} s, and {jobs[1].first:.1f} s the first time it is added"
+    yield f"  warm {checked:.2f} s for {without:.2f} s, first calls {jobs[1].first:.1f} s and {jobs[0].first:.1f} s"
     yield f"  it adds {at_most(100 * (checked / without - 1), 10, '%')}"
 
 

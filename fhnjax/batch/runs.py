@@ -74,7 +74,7 @@ class Runs:
         solve = kernel.compiled(jax.default_backend(), self.width * model.points, in_reverse=in_reverse)
 
         def first_measure(columns: Columns) -> tuple[Any, Any]:
-            values, status, _ = solve(
+            values, status, *_ = solve(
                 self.unknowns.batch(columns, seeds), plan.clock, self.measures, scheme=plan.scheme
             )
             return values[0], (values, status)

@@ -60,7 +60,7 @@ def solve_run(
         work = work._replace(
             clock=work.clock._replace(first_step=np.int32(after.step)), start=after.checkpoint
         )
-    (((states,), status, checkpoint),) = perform(work, executor.devices[0])
+    (((states,), status, checkpoint, _),) = perform(work, executor.devices[0])
 
     if (ending := Status(int(status[0]))) != Status.FINE:
         warnings.warn(f"The run {EXPLANATIONS[ending]}.", FhnjaxWarning, stacklevel=3)

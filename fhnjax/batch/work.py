@@ -1,14 +1,19 @@
 """What a worker is given, and what it gives back. Neither refers to anything on the sender's machine."""
 
+import threading
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 
 from fhnjax.model.batch import Batch
 from fhnjax.solve import kernel
 from fhnjax.solve.checkpoint import Checkpoint
 from fhnjax.solve.observer import AbstractObserver
 from fhnjax.solve.plan import Clock, Scheme
+
+# Each thread keeps its last tile's history buffers for the next.
+_spare = threading.local()
 
 
 class Work(NamedTuple):
@@ -29,7 +34,11 @@ def perform(work: Work, device: Any) -> list[kernel.Solved]:
     with jax.enable_x64(True), jax.default_device(device):
         solve = kernel.compiled(device.platform, elements)
         if len(batches) == 1:
-            return [jax.device_get(solve(batches[0], clock, observers, scheme, start))]
+            solved = solve(
+                batches[0], clock, observers, scheme, start, _borrow(batches[0], clock, scheme, device)
+            )
+            _spare.room = solved.room
+            return [jax.device_get(solved._replace(room=None))]
         legs, start = [], kernel.opening(batches[0], clock, scheme)
         for number, batch in enumerate(batches):
             assert start is not None
@@ -38,3 +47,15 @@ def perform(work: Work, device: Any) -> list[kernel.Solved]:
             start = solved.checkpoint
             legs.append(jax.device_get(solved._replace(checkpoint=None)))
         return legs
+
+
+def _borrow(batch: Batch, clock: Clock, scheme: Scheme, device: Any) -> Any:
+    def outline(room: Any) -> Any:
+        return jax.tree.map(lambda x: (x.shape, x.dtype), room)
+
+    wanted, spare = kernel.room_for(batch, clock, scheme), vars(_spare).pop("room", None)
+    on_this_device = all(x.device == device for x in jax.tree.leaves(spare))
+    if outline(spare) == outline(wanted) and on_this_device:
+        return spare
+    del spare
+    return jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), wanted)

@@ -83,7 +83,7 @@ def _predicted(
     samples: int,
 ) -> State:
     system = _Pulled(batch, guide, readout, pull)
-    (trajectory,), _, converged, _ = solve_fixed(system, scheme, clock, [Trajectory(samples)])
+    (trajectory,), _, converged, *_ = solve_fixed(system, scheme, clock, [Trajectory(samples)])
     offset, scale, unit = readout
     place = times * unit / clock.save_every
     first = jnp.maximum(place.astype(jnp.int32) - _STENCIL // 2 + 1, 0)

@@ -13,7 +13,7 @@ from fhnjax.model.arrays import State
 from fhnjax.model.dynamics import CubicDynamics
 from fhnjax.model.past import Present
 from fhnjax.model.system import System
-from fhnjax.solve.checkpoint import Checkpoint
+from fhnjax.solve.checkpoint import Checkpoint, Ending
 from fhnjax.solve.observer import AbstractObserver, Interval, Scalar, Trajectory, Watch, observed
 from fhnjax.solve.plan import Clock, Scheme
 
@@ -26,8 +26,8 @@ def solve_adaptive(
     clock: Clock,
     observers: Sequence[AbstractObserver],
     start: Checkpoint | None,
-) -> tuple[list[Any], State, Bool[Array, ""], Checkpoint | None]:
-    """For one lane: the results, the last state, whether the end was reached, and a leg's checkpoint."""
+) -> Ending:
+    """For one lane."""
     begin = clock.first_step * clock.save_every
     # diffrax keeps a trajectory itself: in a tally it would be copied at every step.
     samples = next((each.samples for each in observers if isinstance(each, Trajectory)), None)
@@ -74,7 +74,9 @@ def solve_adaptive(
     results = watch.finish(watched.tallies) if samples is None else [states["samples"]]
     landing: Any = solution.controller_state
     checkpoint = Checkpoint(watched.state, {}, next_step=landing.size) if scheme.in_legs else None
-    return results, watched.state, solution.result == diffrax.RESULTS.successful, checkpoint
+    return Ending(
+        results, watched.state, jnp.asarray(solution.result == diffrax.RESULTS.successful), checkpoint
+    )
 
 
 def _margin(t: Any) -> Scalar:

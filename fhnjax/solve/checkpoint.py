@@ -1,6 +1,8 @@
-"""Where one leg of a run hands over to the next."""
+"""How a driver ends, and what it hands to the next leg or tile."""
 
 from typing import Any, NamedTuple
+
+from jaxtyping import Array, Bool
 
 from fhnjax.model.arrays import State
 from fhnjax.solve.history import Buffers
@@ -17,3 +19,11 @@ class Checkpoint(NamedTuple):
     recalled: Any = None
     # The size of the next adaptive step. 0: choose one.
     next_step: Any = None
+
+
+class Ending(NamedTuple):
+    results: list[Any]  # of each observer
+    state: State
+    succeeded: Bool[Array, ""]
+    checkpoint: Checkpoint | None  # of a leg
+    room: Buffers | None = None  # the history's buffers, if they were lent

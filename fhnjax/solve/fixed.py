@@ -11,14 +11,14 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool
+from jaxtyping import Array
 
 from fhnjax.model.arrays import State
 from fhnjax.model.past import Past, Present
 from fhnjax.model.system import Recalled, System
 from fhnjax.solve import loops
 from fhnjax.solve.block import Block, Index, Inputs, Progress, at
-from fhnjax.solve.checkpoint import Checkpoint
+from fhnjax.solve.checkpoint import Checkpoint, Ending
 from fhnjax.solve.history import Buffers, Lookup, Ring, ShortLookup
 from fhnjax.solve.noise_path import NoisePath
 from fhnjax.solve.observer import AbstractObserver, Interval, Watch
@@ -42,16 +42,16 @@ def solve_fixed(
     clock: Clock,
     observers: Sequence[AbstractObserver],
     start: Checkpoint | None = None,
-) -> tuple[list[Any], State, Bool[Array, ""], Checkpoint | None]:
-    """The observers' results, the last state, whether every step converged, and a leg's checkpoint."""
+    room: Buffers | None = None,
+) -> Ending:
     driver, checkpoint = FixedDriver(system, scheme, clock, observers), None
-    carry = driver.begin() if start is None else driver.resume(start)
+    carry = driver.begin(driver.ring.begin(room)) if start is None else driver.resume(start)
     if scheme.in_legs:
         carry, checkpoint = driver.leg(carry)
     else:
         carry = loops.over_steps(scheme, driver.steps, scheme.block, driver.advance, carry)
-    progress = carry.progress
-    return driver.watch.finish(progress.tallies), progress.state, progress.converged, checkpoint
+    state, tallies, converged = carry.progress
+    return Ending(driver.watch.finish(tallies), state, converged, checkpoint, room and carry.buffers)
 
 
 class FixedDriver:
@@ -82,9 +82,8 @@ class FixedDriver:
         kind = ShortLookup if self.scheme.short else Lookup
         return kind(self.ring, buffers, self.ring.head(start), offset, now=state)
 
-    def begin(self, adjusted: Callable[[Buffers], Buffers] = lambda same: same) -> Carry:
-        memory = self.noise and self.noise.begin()
-        return self._carry(adjusted(self.ring.begin()), memory, None)
+    def begin(self, buffers: Buffers) -> Carry:
+        return self._carry(buffers, self.noise and self.noise.begin(), None)
 
     def resume(self, start: Checkpoint) -> Carry:
         """The system's start must be the checkpoint's state."""

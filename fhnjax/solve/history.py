@@ -16,7 +16,7 @@ from jaxtyping import Array, Float, Int
 from fhnjax.model.arrays import Field, Lanes, Series, State
 from fhnjax.model.system import System
 from fhnjax.model.wiring import take_rows
-from fhnjax.solve.plan import Clock, Scheme, terms_per_step
+from fhnjax.solve.plan import RING_UNIT, Clock, Scheme, terms_per_step
 
 # For each remembered variable, the arrays that describe it within each step. See `terms_per_step`.
 Buffers = dict[str, tuple[Array, ...]]
@@ -45,9 +45,21 @@ class Ring:
         first, last = slopes()
         return before, first, 3 * rise - 2 * first - last, first + last - 2 * rise
 
-    def begin(self) -> Buffers:
+    def begin(self, room: Buffers | None = None) -> Buffers:
+        """In `room`, the buffers of an earlier run, only the slots in use are filled."""
+        if room is None:
+            return self._before_start(jnp.arange(self.slots))
+
+        def fill(k: Array, buffers: Buffers) -> Buffers:
+            return _with_block(
+                buffers, self._before_start(k * RING_UNIT + jnp.arange(RING_UNIT)), k * RING_UNIT
+            )
+
+        return lax.fori_loop(jnp.int32(0), self.clock.ring // RING_UNIT, fill, room)
+
+    def _before_start(self, slots: Int[Array, " slot"]) -> Buffers:
         system, dt = self.system, self.clock.dt
-        steps = jnp.minimum(jnp.arange(self.slots) - self.clock.ring, -1)
+        steps = jnp.minimum(slots - self.clock.ring, -1)
 
         def fill(name: str) -> tuple[Array, ...]:
             def value(step: Array) -> Field:
@@ -85,20 +97,15 @@ class Ring:
             return buffers
         head, block = self.head(step), jax.tree.map(self._stored, block)
 
-        def store(slot: Array, buffers: Buffers) -> Buffers:
-            return jax.tree.map(
-                lambda buffer, x: lax.dynamic_update_slice_in_dim(
-                    buffer, x, slot, 1, allow_negative_indices=False
-                ),
-                buffers,
-                block,
-            )
-
-        if self.reversible or self.block == 1:
-            return store(jnp.where(head == 0, self.clock.ring, head), store(head, buffers))
         # The ring's first block is stored twice.
+        if self.reversible or self.block == 1:
+            again = jnp.where(head == 0, self.clock.ring, head)
+            return _with_block(_with_block(buffers, block, head), block, again)
         return lax.fori_loop(
-            0, 1 + (head == 0), lambda k, x: store(head + jnp.int32(k) * self.clock.ring, x), buffers
+            0,
+            1 + (head == 0),
+            lambda k, x: _with_block(x, block, head + jnp.int32(k) * self.clock.ring),
+            buffers,
         )
 
     def slices(
@@ -117,6 +124,13 @@ class Ring:
         return lax.gather(
             flat, starts.reshape(-1, 1), _SLICES, (count, flat.shape[1]), mode="promise_in_bounds"
         )
+
+
+def _with_block(buffers: Buffers, block: Buffers, slot: Int[Array, ""]) -> Buffers:
+    def store(buffer: Array, x: Array) -> Array:
+        return lax.dynamic_update_slice_in_dim(buffer, x, slot, 1, allow_negative_indices=False)
+
+    return jax.tree.map(store, buffers, block)
 
 
 @jax.custom_jvp

@@ -16,6 +16,7 @@ from fhnjax.solve.adaptive import solve_adaptive
 from fhnjax.solve.checkpoint import Checkpoint
 from fhnjax.solve.choice import Needs
 from fhnjax.solve.fixed import FixedDriver, solve_fixed
+from fhnjax.solve.history import Buffers
 from fhnjax.solve.observer import AbstractObserver, Trajectory
 from fhnjax.solve.plan import Clock, Scheme
 from fhnjax.solve.status import Status
@@ -28,6 +29,7 @@ class Solved(NamedTuple):
     results: list[Any]
     status: Int[Array, " lane"]
     checkpoint: Checkpoint | None
+    room: Buffers | None
 
 
 # A state past the first has diverged. So has one past the second at which the solver gave up.
@@ -42,8 +44,12 @@ def solve(
     observers: Sequence[AbstractObserver],
     scheme: Scheme,
     start: Checkpoint | None = None,
+    room: Buffers | None = None,
 ) -> Solved:
-    """Each observer's result and the `Status`. A leg may go on from the checkpoint of an earlier one."""
+    """Each observer's result and the `Status`. A leg may go on from the checkpoint of an earlier one.
+
+    `room` is lent for the history, and given back. See `room_for`.
+    """
     if any(isinstance(observer, Trajectory) for observer in observers):
         clock = clock._replace(first_sample=jnp.int32(0))  # Only measures discard.
     clock, checkpoint = jax.tree.map(jnp.asarray, clock), None
@@ -62,9 +68,11 @@ def solve(
     for kind, members in passes.items():
         system, watching = System(batch, dtype), list(members.values())
         if kind is None:
-            driver = solve_adaptive if scheme.adaptive else solve_fixed
             system.start = system.start if start is None else start.state
-            found, last, succeeded, checkpoint = driver(system, scheme, clock, watching, start)
+            given = system, scheme, clock, watching, start
+            found, last, succeeded, checkpoint, room = (
+                solve_adaptive(*given) if scheme.adaptive else solve_fixed(*given, room)
+            )
             if system.domain is not None:
                 found = [
                     each.over_space(x, system.domain.weights) for each, x in zip(watching, found, strict=True)
@@ -75,7 +83,7 @@ def solve(
         results |= dict(zip(members, found, strict=True))
         statuses.append(_status(system, last, succeeded))
     return Solved(
-        [results[i] for i in range(len(observers))], functools.reduce(jnp.maximum, statuses), checkpoint
+        [results[i] for i in range(len(observers))], functools.reduce(jnp.maximum, statuses), checkpoint, room
     )
 
 
@@ -88,7 +96,20 @@ def opening(batch: Batch, clock: Clock, scheme: Scheme) -> Checkpoint:
     if scheme.adaptive:
         return Checkpoint(system.start, {}, next_step=jnp.zeros_like(clock.dt))
     driver = FixedDriver(system, scheme, clock, [])
-    return driver.checkpoint(driver.begin(), clock.first_step)
+    return driver.checkpoint(driver.begin(driver.ring.begin()), clock.first_step)
+
+
+def room_for(batch: Batch, clock: Clock, scheme: Scheme) -> Buffers | None:
+    """The shapes of the history's buffers, if they can be lent. New memory costs a page fault per page."""
+    if not scheme.capacity or scheme.in_legs or _is_lane_by_lane(batch, scheme):
+        return None
+    return _history.eval_shape(batch, clock, scheme)
+
+
+@functools.partial(jax.jit, static_argnames="scheme")
+def _history(batch: Batch, clock: Clock, scheme: Scheme) -> Buffers:
+    system = System(batch, jax.dtypes.canonicalize_dtype(scheme.precision))
+    return FixedDriver(system, scheme, clock, []).ring.begin()
 
 
 def _is_lane_by_lane(batch: Batch, scheme: Scheme) -> bool:
@@ -131,4 +152,4 @@ def compiled(platform: str, elements: int, *, in_reverse: bool = False) -> Any:
 
 @functools.cache
 def _compiled(**options: Any) -> Any:
-    return jax.jit(solve, static_argnames="scheme", compiler_options=options or None)
+    return jax.jit(solve, static_argnames="scheme", donate_argnames="room", compiler_options=options or None)

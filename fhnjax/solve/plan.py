@@ -16,6 +16,7 @@ from fhnjax.solve.time import Time
 
 # Steps taken between two reads of the history. Few sizes mean few compilations.
 _BLOCKS = np.array([0, 1, 4, 16])
+RING_UNIT = int(_BLOCKS[-1])
 _SHORT_BLOCK, _LONG_BLOCK = 16, 128
 # With more distinct delays than this, splitting a step at each costs more than it gains.
 _MOST_SPLIT_DELAYS = 256
@@ -105,7 +106,7 @@ def ring_length(time: Time, longest_delay: float, *, scanned: bool = False) -> i
 
     A scan's leg may end within a block, whose rest then overwrites the oldest steps.
     """
-    return int(_BLOCKS[-1]) * (math.ceil((longest_delay / step_of(time) + 3) / _BLOCKS[-1]) + scanned)
+    return RING_UNIT * (math.ceil((longest_delay / step_of(time) + 3) / RING_UNIT) + scanned)
 
 
 def scheme_for(
@@ -130,7 +131,7 @@ def scheme_for(
     if room_to_spare and n * ring <= 2**16:
         capacity = max(1024 if n <= 64 else 0, 1 << (ring - 1).bit_length())
     elif room_to_spare:
-        unit = max(int(_BLOCKS[-1]), 1 << max(0, ring.bit_length() - 3))
+        unit = max(RING_UNIT, 1 << max(0, ring.bit_length() - 3))
         capacity = unit * math.ceil(ring / unit)
     coupling = model.coupling
     parts = (coupling, model.response)

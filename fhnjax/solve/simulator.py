@@ -93,7 +93,7 @@ class Simulator:
         system = System(batch, float)
         samples = int(self._clock.last_sample) + 1
         observers = [Trajectory(samples)] if self._measures is None else list(self._measures.values())
-        results, status, _ = kernel.solve(batch, self._clock, observers, self._scheme)
+        results, status, *_ = kernel.solve(batch, self._clock, observers, self._scheme)
 
         shortest, longest = delay_range(system)
         in_range = (shortest >= self._delays[0]) & (longest <= self._delays[1])

@@ -91,7 +91,7 @@ class TangentDriver:
 
     def solve(self) -> tuple[Exponents, State, Bool[Array, ""]]:
         """The exponents, the last state, and whether every step converged."""
-        carry = self.driver.begin(self._onto)
+        carry = self.driver.begin(self._onto(self.driver.ring.begin()))
         tangent, reached, shift = self._normalized(self._first_tangent(carry))
         level = reached - shift
         distance = jnp.zeros(self.system.shape[1], self.system.dtype)
