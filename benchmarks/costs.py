@@ -30,7 +30,8 @@ def check(options: Options) -> Iterator[str]:
         jobs = [worker.load("cases:demo", **grid, check=asked) for asked in (False, True)]
         without, checked = in_turns(jobs, min(options.rounds, 3))
     yield f"The step check, on {jobs[0].answer.size:,} points of the demo's ring"
-    yield f"  warm {checked:.2f} s for {without:.2f} s, first calls {jobs[1].first:.1f} s and {jobs[0].first:.1f} s"
+    yield f"  warm {checked:.2f} s for {without:.2f} s"
+    yield f"  first calls {jobs[1].first:.1f} s and {jobs[0].first:.1f} s"
     yield f"  it adds {at_most(100 * (checked / without - 1), 10, '%')}"
 
 

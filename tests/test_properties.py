@@ -204,6 +204,7 @@ def test_points_with_different_chosen_steps_share_their_noise():
     assert np.ptp(result.u0.values) > 0.05
 
 
+@pytest.mark.slow
 def test_tile_size_and_threads_change_only_rounding():
     axes = {"coupling.strength": np.linspace(0, 0.4, 7), "coupling.delay": [1.03, 2.5, 4]}
     options = {"seeds": 3, "end": 20, "dt": DT, "measures": ["sync_error", "rate", "lag_error"]}
