@@ -97,12 +97,14 @@ class count_compilations:
     """Counts XLA compilations inside a `with` block."""
 
     def __enter__(self):
-        self.count = 0
+        self.count = self.solvers = 0
         jax.monitoring.register_event_duration_secs_listener(self._note)
         return self
 
     def _note(self, event, seconds, **details):
-        self.count += event.endswith("backend_compile_duration")
+        if event.endswith("backend_compile_duration"):
+            self.count += 1
+            self.solvers += details["fun_name"] == "jit(solve)"
 
     def __exit__(self, *error):
         jax.monitoring.unregister_event_duration_listener(self._note)

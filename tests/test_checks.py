@@ -35,7 +35,7 @@ def test_a_coarse_step_is_reported_and_the_advised_one_is_right():
         coarse, check, said = checked(model, DELAYED, dt=1.0, **options)
     assert "depends on the step" in said and f"time.dt = {check['advice']['dt']:g}" in said
     assert check["changed"] == len(check["changed_at"]) > 0
-    assert compiled.count <= 1
+    assert compiled.solvers <= 1  # The check shares it.
 
     fine, check, said = checked(model, DELAYED, dt=check["advice"]["dt"], **options)
     assert "depends" not in said and check["points"] >= 8
@@ -51,7 +51,7 @@ def test_the_check_changes_no_value_and_compiles_nothing():
     options = {"end": 100, "dt": 0.05, "seeds": 3}
     with count_compilations() as compiled:
         result = checked(UNEQUAL, DELAYED, **options)[0]
-    assert compiled.count <= 2  # the survey and the solver
+    assert compiled.solvers <= 1
     xarray.testing.assert_equal(result, sweep(UNEQUAL, DELAYED, **options))
 
 

@@ -235,7 +235,7 @@ def test_shares_have_exact_intervals_and_leave_out_seeds_without_a_value(labelle
         assert found.share == hits / seeds
         np.testing.assert_allclose([found.low, found.high], binomtest(hits, seeds).proportion_ci(0.9))
     assert shares.share.sel(g=1, regime="diverged") == 0.25
-    assert shares[["share", "low", "high"]].sel(g=2).to_array().isnull().all()
+    assert shares[["share", "low", "high"]].sel(g=2).to_dataarray().isnull().all()
 
 
 def test_filled_points_count_and_are_counted(labelled):
