@@ -18,3 +18,7 @@ def unknown(what: str, given: object, valid: Iterable[str]) -> InputError:
     nearest = difflib.get_close_matches(str(given).lower(), names, n=1, cutoff=0.5)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
     return InputError(f"Unknown {what} {given!r}.{hint} Valid: {', '.join(names) or 'none here'}.")
+
+
+def unwritable(folder: object, error: OSError) -> InputError:
+    return InputError(f"Nothing can be written in {folder}: {error.strerror}. Choose another place.")

@@ -12,16 +12,16 @@ from typing import Any
 import numpy as np
 import xarray
 
-from fhnjax.errors import InputError
+from fhnjax.errors import InputError, unwritable
 from fhnjax.extras import require
 from fhnjax.io.store import open_result
+from fhnjax.solve.status import NO_CATEGORY
 
 _ROWS_AT_ONCE = 16_384
 # What starts a formula in a spreadsheet. The apostrophe is escaped too, so that the escape can be undone.
 _ESCAPED_STARTS = tuple("=+-@\t\r\n'")
 # Spreadsheets also split at semicolons and tabs, and what follows one could start a formula.
 _NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]|^ | $')
-_NO_CATEGORY = -1
 
 
 def export(result: xarray.Dataset | str | Path, path: str | Path, *, overwrite: bool = False) -> None:
@@ -49,9 +49,7 @@ def export(result: xarray.Dataset | str | Path, path: str | Path, *, overwrite: 
         target.parent.mkdir(parents=True, exist_ok=True)
         scratch = tempfile.TemporaryDirectory(dir=target.parent, prefix=".fhnjax.")
     except OSError as error:
-        raise InputError(
-            f"Nothing can be written in {path.parent}: {error.strerror}. Choose another place."
-        ) from None
+        raise unwritable(path.parent, error) from None
     with scratch as folder:
         write(result, new := Path(folder, "new"))
         with new.open("r+b") as file:
@@ -134,7 +132,7 @@ def _cells(variable: xarray.Variable) -> np.ndarray:
     # A mean over seeds keeps the attributes, but is no category any more.
     if kind in "iu" and {"flag_values", "flag_meanings"} <= variable.attrs.keys():
         codes, meanings = np.ravel(variable.attrs["flag_values"]), variable.attrs["flag_meanings"].split()
-        names = {_NO_CATEGORY: ""} | dict(zip(codes.tolist(), map(_text, meanings), strict=True))
+        names = {NO_CATEGORY: ""} | dict(zip(codes.tolist(), map(_text, meanings), strict=True))
         cells = [names[value] if value in names else str(value) for value in values]
     elif kind == "b":
         cells = ["true" if value else "false" for value in values]

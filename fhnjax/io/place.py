@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
-from fhnjax.errors import FhnjaxWarning, InputError
+from fhnjax.errors import FhnjaxWarning, InputError, unwritable
 
 
 class Place:
@@ -65,9 +65,7 @@ def claimed(path: str | Path) -> Iterator[Place]:
         place.path.parent.mkdir(parents=True, exist_ok=True)
         descriptor = _locked(place.lock)
     except OSError as error:
-        raise InputError(
-            f"Nothing can be written in {place.shown.parent}: {error.strerror}. Choose another place."
-        ) from None
+        raise unwritable(place.shown.parent, error) from None
     if descriptor is None:
         holder = ""
         with contextlib.suppress(OSError):

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from fhnjax.errors import InputError
+from fhnjax.errors import InputError, unwritable
 from fhnjax.plot import files
 
 _LIBRARIES = ("fhnjax", "jax", "diffrax", "numpy", "scipy")
@@ -181,9 +181,7 @@ def require_free(folder: Path, overwrite: bool) -> None:
         is_taken = existing == folder and any(folder.iterdir())
         os.rmdir(tempfile.mkdtemp(dir=existing))
     except OSError as error:
-        raise InputError(
-            f"Nothing can be written in {existing}: {error.strerror}. Choose another place."
-        ) from None
+        raise unwritable(existing, error) from None
     if is_taken and not overwrite:
         raise InputError(
             f"{folder} already holds files. Choose another place, or replace the report with --overwrite."

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from fhnjax.errors import InputError
+from fhnjax.errors import InputError, unwritable
 
 _METADATA = {".png": "Software", ".svg": "Creator", ".pdf": "Creator"}
 _MARK = b"fhnjax-picture-"
@@ -37,9 +37,7 @@ def require_free(path: Path, overwrite: bool) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         os.rmdir(tempfile.mkdtemp(dir=path.parent))
     except OSError as error:
-        raise InputError(
-            f"Nothing can be written in {path.parent}: {error.strerror}. Choose another place."
-        ) from None
+        raise unwritable(path.parent, error) from None
 
 
 def write(figure: Figure, path: Path) -> None:

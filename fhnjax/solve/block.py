@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float
 
 from fhnjax.model.arrays import Series, State
 from fhnjax.model.past import Past
 from fhnjax.model.system import Recalled
 from fhnjax.solve.history import Buffers
+from fhnjax.solve.loops import Index
 from fhnjax.solve.noise_path import Kicks
 from fhnjax.solve.observer import Watch
 from fhnjax.solve.plan import Scheme
 
-Index = Int[Array, ""]
 # With fewer lanes, one step's values lie scattered over memory. Stretches of so many rows are then turned
 # to have time before the row; the whole array at once would not stay in the cache.
 _FEW_LANES, _ROWS = 4, 1024

@@ -17,9 +17,10 @@ from fhnjax.model.arrays import State
 from fhnjax.model.past import Past, Present
 from fhnjax.model.system import Recalled, System
 from fhnjax.solve import loops
-from fhnjax.solve.block import Block, Index, Inputs, Progress, at
+from fhnjax.solve.block import Block, Inputs, Progress, at
 from fhnjax.solve.checkpoint import Checkpoint, Ending
 from fhnjax.solve.history import Buffers, Lookup, Ring, ShortLookup
+from fhnjax.solve.loops import Index
 from fhnjax.solve.noise_path import NoisePath
 from fhnjax.solve.observer import AbstractObserver, Interval, Watch
 from fhnjax.solve.plan import Clock, Scheme
