@@ -65,6 +65,8 @@ class Wiring(eqx.Module):
         """Add the spilled rows to their neurons'."""
         if len(rows) == self.n:
             return rows
+        # With two readers, XLA would otherwise write out each slot's values before it sums them.
+        rows = lax.optimization_barrier(rows)
         spilled = rows[: self.n].at[self.owners[self.n :]]
         return spilled.add(rows[self.n :], mode="promise_in_bounds", wrap_negative_indices=False)
 
