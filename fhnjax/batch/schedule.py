@@ -3,6 +3,7 @@
 import collections
 import dataclasses
 import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ from fhnjax.solve.time import Time
 _SURVEY_ELEMENTS = 2**19
 # Neuron-steps that take about as long as one compilation.
 _WORTH_COMPILING = 4e8
+# The `Tile.cost` below which a sweep is compiled for a quick start rather than for speed.
+_BRIEF = 2e8
 # A run's history up to this size gets room for half the step, which spares the step check a compilation.
 _DOUBLED_BYTES = 2**23
 
@@ -103,6 +106,14 @@ class Schedule:
             sampled = (points[np.isin(points, self._sample)] for points in typical)
             typical = list(filter(len, sampled)) or [typical[0][:16]]
         layout = cheapest_layout(variant, scheme, typical, self._tiling.capacity)
+        # A single run's code must not depend on its length, or a continued one would round differently.
+        if self.grid.size > 1:
+            tiles = (
+                Tile(variant, points, layout, scheme, time, 0, self._rate[points].max()).cost
+                * math.ceil(len(points) / layout.lanes)
+                for time, points in lots
+            )
+            layout = layout._replace(is_brief=sum(tiles) * self.grid.size / len(variant.points) < _BRIEF)
         for time, points in lots:
             self._lot[points] = len(self._lots)
             self._lots.append(_Lot(variant, scheme, time, layout))

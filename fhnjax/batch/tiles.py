@@ -60,6 +60,8 @@ class Layout(NamedTuple):
     lanes: int
     # The dimensions along which a tile's points agree.
     shared: frozenset[int]
+    # Whether all its tiles together take less time than their compilation.
+    is_brief: bool = False
 
 
 @dataclasses.dataclass
@@ -111,7 +113,7 @@ class Tile:
             legs = scan.joined(
                 legs, self.variant.model, grid.lane_places[grid.scanned], float(self.clock.end)
             )
-        return Work(legs, self.clock, tuple(observers), self.scheme, elements)
+        return Work(legs, self.clock, tuple(observers), self.scheme, elements, self.layout.is_brief)
 
 
 def cheapest_layout(variant: Variant, scheme: Scheme, groups: Sequence[Points], capacity: Capacity) -> Layout:

@@ -24,15 +24,16 @@ class Work(NamedTuple):
     observers: tuple[AbstractObserver, ...]
     scheme: Scheme
     elements: int  # in one variable of the state
+    is_brief: bool  # whether all work that shares its code takes less time than compiling that
     start: Checkpoint | None = None
 
 
 def perform(work: Work, device: Any) -> list[kernel.Solved]:
     """Each leg's results, in NumPy. A scan's checkpoints stay on the device."""
-    batches, clock, observers, scheme, elements, start = work
+    batches, clock, observers, scheme, elements, is_brief, start = work
     # Both settings hold for the calling thread only.
     with jax.enable_x64(True), jax.default_device(device):
-        solve = kernel.compiled(device.platform, elements)
+        solve = kernel.compiled(device.platform, elements, is_brief=is_brief)
         if len(batches) == 1:
             solved = solve(
                 batches[0], clock, observers, scheme, start, _borrow(batches[0], clock, scheme, device)

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import jaxlib
 from jaxtyping import Array, Int
 
 from fhnjax.model.arrays import State
 from fhnjax.model.batch import Batch
 from fhnjax.model.system import System
+from fhnjax.solve import compiler
 from fhnjax.solve.adaptive import solve_adaptive
 from fhnjax.solve.checkpoint import Checkpoint
 from fhnjax.solve.choice import Needs
@@ -34,8 +34,6 @@ class Solved(NamedTuple):
 
 # A state past the first has diverged. So has one past the second at which the solver gave up.
 _HUGE, _LARGE = 1e12, 1e3
-# Up to this many elements, one kernel for the whole loop matters more than barriers.
-_TINY = 4
 
 
 def solve(
@@ -135,19 +133,12 @@ def needs_of(observers: Sequence[AbstractObserver]) -> Needs:
     return Needs(fixed_steps=tangents, tangents=tangents)
 
 
-def compiled(platform: str, elements: int, *, in_reverse: bool = False) -> Any:
+def compiled(platform: str, elements: int, *, is_brief: bool = False, in_reverse: bool = False) -> Any:
     """`solve` under jit, with the options that suit the platform and a state of this many elements."""
     # JAX takes no compiler options for a function that it is to run in reverse.
     if platform != "cpu" or in_reverse:
         return _compiled()
-    # A tenth to a quarter faster where there is AVX-512, and without effect elsewhere.
-    options: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
-    if tuple(map(int, jaxlib.__version__.split(".")[:2])) < (0, 12) and elements > _TINY:
-        # This compiler removes optimization barriers ahead of fusion, and then recomputes each Runge-Kutta
-        # stage inside the next: 2.5 times slower. The pass that makes a tiny loop one kernel aborts the
-        # process on meeting a barrier, so the two passes must go together.
-        options["xla_disable_hlo_passes"] = "cse_barrier_expander,small-while-loop-hoisting"
-    return _compiled(**options)
+    return _compiled(**compiler.solver_options(elements, is_brief=is_brief))
 
 
 @functools.cache

@@ -13,6 +13,7 @@ from fhnjax.model.arrays import over_rows
 from fhnjax.model.batch import Batch
 from fhnjax.model.part import require_bound
 from fhnjax.model.system import System
+from fhnjax.solve import compiler
 
 PerRun = Float[np.ndarray, " lane"]
 
@@ -30,7 +31,7 @@ class Survey(NamedTuple):
 
 def survey(batch: Batch) -> Survey:
     """Also refuses what only shows once random values are drawn."""
-    found, smallest, additive = jax.device_get(_look(batch))
+    found, smallest, additive = jax.device_get(_compiled_look(batch))
     for (what, bound), lowest in sorted(smallest.items(), key=lambda item: "control" in item[0][0]):
         try:
             require_bound(np.min(lowest), what, bound)
@@ -55,7 +56,6 @@ def delay_range(system: System) -> tuple[jax.Array, jax.Array]:
     return shortest, longest
 
 
-@jax.jit
 def _look(batch: Batch) -> tuple[Survey, dict, jax.Array]:
     if batch.lanes > 1 and batch.parts["space"] is not None:
         return batch.lane_by_lane(_look)
@@ -80,3 +80,6 @@ def _look(batch: Batch) -> tuple[Survey, dict, jax.Array]:
             [jnp.allclose(moved[name], gains[name], rtol=1e-6, atol=0) for name in gains]
         ).all()
     return found, system.lowest, additive[None]
+
+
+_compiled_look = jax.jit(_look, compiler_options=compiler.quickest_options())
