@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
+import scipy
 from jaxtyping import Int
-from scipy.sparse import csgraph
 
 
 class Layers(NamedTuple):
@@ -16,12 +15,14 @@ class Layers(NamedTuple):
 
     component: Int[np.ndarray, " neuron"]
     layer: Int[np.ndarray, " component"]
-    feeds: scipy.sparse.csr_array
+    feeds: "scipy.sparse.csr_array"
 
 
 def find_layers(n: int, targets: Int[np.ndarray, " edge"], sources: Int[np.ndarray, " edge"]) -> Layers:
     """A component is strongly connected. Its layer is the most components that lie on a path down to it."""
-    count, labels = csgraph.connected_components(_pattern(n, targets, sources), connection="strong")
+    count, labels = scipy.sparse.csgraph.connected_components(
+        _pattern(n, targets, sources), connection="strong"
+    )
     crossing = labels[targets] != labels[sources]
     fed, feeding = labels[targets[crossing]], labels[sources[crossing]]
 
@@ -40,6 +41,6 @@ def find_layers(n: int, targets: Int[np.ndarray, " edge"], sources: Int[np.ndarr
     return Layers(number[labels], np.array(depth)[order], _pattern(count, number[fed], number[feeding]))
 
 
-def _pattern(n: int, rows: np.ndarray, columns: np.ndarray) -> scipy.sparse.csr_array:
+def _pattern(n: int, rows: np.ndarray, columns: np.ndarray) -> "scipy.sparse.csr_array":
     places = (rows.astype(np.int32), columns.astype(np.int32))
     return scipy.sparse.csr_array((np.ones(len(rows)), places), shape=(n, n)).sign()

@@ -3,8 +3,8 @@
 import numbers
 
 import numpy as np
+import scipy
 import xarray
-from scipy.special import betaincinv
 
 from fhnjax.errors import InputError, unknown
 
@@ -49,8 +49,8 @@ def regime_shares(
     counts = counts.assign_coords(regime=list(categories.values())).transpose(..., "regime").drop_attrs()
     seeds = counts.sum("regime")
     hits, tail = counts.where(seeds > 0), (1 - confidence) / 2
-    low = betaincinv(hits, seeds - hits + 1, tail).where(hits != 0, 0.0)
-    high = betaincinv(hits + 1, seeds - hits, 1 - tail).where(hits != seeds, 1.0)
+    low = scipy.special.betaincinv(hits, seeds - hits + 1, tail).where(hits != 0, 0.0)
+    high = scipy.special.betaincinv(hits + 1, seeds - hits, 1 - tail).where(hits != seeds, 1.0)
     variables = {
         "share": hits / seeds,
         "low": low,

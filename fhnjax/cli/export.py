@@ -6,9 +6,11 @@ from typing import Annotated
 
 import typer
 
+from fhnjax.cli.arguments import Store
+
 
 def export(
-    store: Annotated[Path, typer.Argument(metavar="RESULT", help="The Zarr store of a run or a sweep.")],
+    store: Store,
     out: Annotated[Path, typer.Argument(metavar="OUT", help="A name that ends in .nc or .csv.")],
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing file.")] = False,
 ) -> None:

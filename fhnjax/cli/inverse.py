@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from fhnjax.cli.solve import File
+from fhnjax.cli.arguments import File
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Picture = Annotated[
@@ -45,13 +45,12 @@ def _answer(
     picture: Path | None,
     overwrite: bool,
 ) -> None:
-    from matplotlib.figure import Figure
-
     import fhnjax as fhn
-    from fhnjax.plot import files
+    from fhnjax.cli.figures import drawn
+    from fhnjax.io import pictures
 
     experiment, picture = fhn.load_experiment(file), picture or Path(f"{file.stem}-{job}.png")
-    files.require_free(picture, overwrite)
+    pictures.require_free(picture, overwrite)
     found = getattr(fhn, job)(experiment)
     print(found, file=sys.stderr if as_json else sys.stdout)
     if as_json:
@@ -60,9 +59,7 @@ def _answer(
                 _plain(table(found) | {"converged": found.converged, "statement": repr(found)}), indent=1
             )
         )
-    figure = Figure(layout="constrained")
-    getattr(fhn.plot, job)(found, ax=figure.add_subplot())
-    files.write(figure, picture)
+    pictures.write(drawn(job, found), picture)
     print(f"Wrote {picture}", file=sys.stderr)
 
 

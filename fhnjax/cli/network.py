@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from fhnjax.errors import InputError
+from fhnjax.cli.arguments import grouped, pairs
 
 _LISTED = 10
 
@@ -64,7 +64,7 @@ def network(
         undirected=undirected,
         no_edge=no_edge,
         columns=pairs("--columns", columns, "source=pre") or None,
-        where=_grouped("--where", where, "type=electrical") or None,
+        where=grouped("--where", where, "type=electrical") or None,
         numbering=numbering,  # type: ignore[arg-type]
         header=header,
         row_labels=row_labels,
@@ -77,25 +77,6 @@ def network(
         encoding=encoding,
     ).summary()
     print(json.dumps(summary, indent=2) if as_json else "\n".join(_lines(summary)))
-
-
-def _grouped(flag: str, given: list[str] | None, example: str) -> dict[str, list[str]]:
-    groups: dict[str, list[str]] = {}
-    for each in given or ():
-        name, equals, value = each.partition("=")
-        if not equals or not name.strip():
-            raise InputError(f"{flag} {each!r} is not a name and a value. Write it as in {flag} {example}.")
-        groups.setdefault(name.strip(), []).append(value.strip())
-    return groups
-
-
-def pairs(flag: str, given: list[str] | None, example: str) -> dict[str, str]:
-    """The values of a repeatable `flag name=value`, in which each name may come once."""
-    groups = _grouped(flag, given, example)
-    for name, values in groups.items():
-        if len(values) > 1:
-            raise InputError(f"{flag} gives {name} more than once: {', '.join(values)}. Keep one.")
-    return {name: values[0] for name, values in groups.items()}
 
 
 def _lines(summary: Mapping[str, Any]) -> Iterator[str]:

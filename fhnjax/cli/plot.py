@@ -2,17 +2,12 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from fhnjax.cli.network import pairs
-from fhnjax.cli.solve import picture_beside
+from fhnjax.cli.arguments import Store, pairs, picture_beside
 from fhnjax.errors import InputError, unknown
-
-if TYPE_CHECKING:
-    import xarray
-    from matplotlib.figure import Figure
 
 _SWEEP_KINDS = ("phase-diagram", "curve")
 _RUN_KINDS = ("traces", "space-time", "phase-plane", "field")
@@ -20,7 +15,7 @@ _KINDS = ("overview", *_SWEEP_KINDS, *_RUN_KINDS)
 
 
 def plot(
-    store: Annotated[Path, typer.Argument(metavar="RESULT", help="The Zarr store of a run or a sweep.")],
+    store: Store,
     out: Annotated[
         Path | None, typer.Option(help="A .png, .svg or .pdf file. Default: a .png beside the store.")
     ] = None,
@@ -54,7 +49,8 @@ def plot(
 
     A run with a space gets its fields, and one with a control or a response gets those too.
     """
-    from fhnjax.io import stored
+    from fhnjax.cli.figures import drawn
+    from fhnjax.io import pictures, stored
     from fhnjax.io.store import open_result
     from fhnjax.plot import cuts, places, rerun
 
@@ -91,47 +87,15 @@ def plot(
         words = "_".join(f"{name}={value}".replace("/", "-") for name, value in place.items())
         beside = beside.with_name(f"{beside.stem}_{words}.png")
     out = out or beside
-    require_free_picture(out, overwrite)
+    pictures.require_free(out, overwrite)
     if point is not None:
         result = rerun.run_again(point, None)[0]
     if within and kind == "field":
         options = {"at": within}
     elif within:
         result = places.select(result, within)
-    figure = _drawn(result, kind, **options)
+    figure = drawn(kind, result, **options)
     if point is not None:
         figure.suptitle(rerun.title(point))
-    _write(figure, out)
-
-
-def require_free_picture(path: Path, overwrite: bool) -> None:
-    """Refuse a place that cannot take a picture. Called before any work, so that none is lost."""
-    from fhnjax.plot import files
-
-    files.require_free(path, overwrite)
-
-
-def draw_to_file(result: "xarray.Dataset", path: Path) -> None:
-    """Write the overview of `result` to a place that `require_free_picture` has passed."""
-    _write(_drawn(result, "overview"), path)
-
-
-def _drawn(result: "xarray.Dataset", kind: str, **options: Any) -> "Figure":
-    from matplotlib.figure import Figure
-
-    import fhnjax.plot
-
-    # A figure that pyplot does not know of needs no backend, and so no display.
-    figure = Figure(layout="constrained")
-    if kind == "overview":
-        fhnjax.plot.overview(result, figure=figure, **options)
-    else:
-        getattr(fhnjax.plot, kind.replace("-", "_"))(result, ax=figure.add_subplot(), **options)
-    return figure
-
-
-def _write(figure: "Figure", path: Path) -> None:
-    from fhnjax.plot import files
-
-    files.write(figure, path)
-    print(f"Wrote {path}", file=sys.stderr)
+    pictures.write(figure, out)
+    print(f"Wrote {out}", file=sys.stderr)

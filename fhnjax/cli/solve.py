@@ -9,12 +9,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fhnjax.errors import InputError
+from fhnjax.cli.arguments import File, picture_beside
 
 if TYPE_CHECKING:
     import xarray
 
-File = Annotated[Path, typer.Argument(metavar="EXPERIMENT", help="A TOML experiment file.")]
 Out = Annotated[
     Path | None, typer.Option(help="The Zarr store to write. Default: the file's name with .zarr, here.")
 ]
@@ -76,51 +75,46 @@ def sweep(
 
     If it is interrupted, the same command resumes. With more seeds, it solves only the new ones.
     """
-    import fhnjax as fhn
-    from fhnjax.cli.plot import draw_to_file, require_free_picture
+    from fhnjax.cli.painter import painter
+    from fhnjax.io import pictures
 
     began, out = time.perf_counter(), out or Path(f"{file.stem}.zarr")
-    experiment = fhn.load_experiment(file)
     picture = picture_beside(out)
-    require_free_picture(picture, overwrite)
-    options: dict[str, Any] = {
-        "seeds": seeds,
-        "check": check,
-        "refine": refine and (experiment.refine or True),
-    }
-    options |= {"device": device, "scheduler": scheduler, "workers": workers, "tile_size": tile_size}
-    try:
-        result = fhn.sweep(experiment, out=out, overwrite=overwrite, **options)
-    except KeyboardInterrupt:
-        print(
-            f"Interrupted. Finished points are kept in {out}, and the same command resumes.",
-            file=sys.stderr,
-            flush=True,
-        )
-        # A tile under way cannot be stopped, and a plain exit would wait for it.
-        os._exit(130)
-    counts = [
-        f"{int((result.status == kind).sum()):,} {kind.name.lower().replace('_', ' ')}" for kind in fhn.Status
-    ]
+    with painter() as paint:
+        import fhnjax as fhn
+
+        experiment = fhn.load_experiment(file)
+        pictures.require_free(picture, overwrite)
+        options: dict[str, Any] = {"seeds": seeds, "check": check}
+        options |= {"refine": refine and (experiment.refine or True), "tile_size": tile_size}
+        options |= {"device": device, "scheduler": scheduler, "workers": workers}
+        try:
+            result = fhn.sweep(experiment, out=out, overwrite=overwrite, **options)
+        except KeyboardInterrupt:
+            message = f"Interrupted. Finished points are kept in {out}, and the same command resumes."
+            print(message, file=sys.stderr, flush=True)
+            # A tile under way cannot be stopped, and a plain exit would wait for it.
+            os._exit(130)
+        _report(_sweep_headline(result, time.perf_counter() - began), result, out)
+        paint(result, picture)
+    print(f"Wrote {picture}", file=sys.stderr)
+
+
+def _sweep_headline(result: "xarray.Dataset", seconds: float) -> str:
+    from fhnjax.solve.status import Status
+
+    counts = [f"{int((result.status == x).sum()):,} {x.name.lower().replace('_', ' ')}" for x in Status]
     shown = counts[:2] + [count for count in counts[2:] if not count.startswith("0")]
-    headline = f"{result.status.size:,} points in {time.perf_counter() - began:.1f} s: {', '.join(shown)}"
+    lines = [f"{result.status.size:,} points in {seconds:.1f} s: {', '.join(shown)}"]
     if "simulated" in result.coords:
-        headline += f"\nSimulated {int(result.simulated.sum()):,} of them, and filled in the rest"
+        lines.append(f"Simulated {int(result.simulated.sum()):,} of them, and filled in the rest")
     if (checked := json.loads(result.attrs.get("step_check", "{}"))).get("points"):
-        headline += (
-            f"\nStep check: {checked['changed']:,} of {checked['points']:,} points changed at a finer step"
+        share = checked["share_of_run"]
+        lines.append(
+            f"Step check: {checked['changed']:,} of {checked['points']:,} points changed at a finer step"
+            + f", over the first {share:.0%} of the run" * (share < 1)
         )
-        headline += f", over the first {checked['share_of_run']:.0%} of the run" * (
-            checked["share_of_run"] < 1
-        )
-    _report(headline, result, out)
-    draw_to_file(result, picture)
-
-
-def picture_beside(store: Path) -> Path:
-    if not store.name:
-        raise InputError(f"{store} has no name. Give the store one, such as result.zarr.")
-    return store.with_name(store.name.removesuffix(".zarr") + ".png")
+    return "\n".join(lines)
 
 
 def _report(headline: str, result: "xarray.Dataset", out: Path) -> None:

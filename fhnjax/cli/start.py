@@ -14,6 +14,7 @@ def start() -> None:
     # Imports and tracing make millions of objects that all stay alive, so collecting often is wasted.
     gc.set_threshold(200_000)
     _keep_compiled_code()
+    _hide_dask_arrays()
     from fhnjax.cli.main import main
 
     try:
@@ -33,6 +34,12 @@ def _keep_compiled_code() -> None:
         folder.mkdir(0o700, parents=True, exist_ok=True)
         if os.access(folder, os.W_OK):
             os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
+
+
+def _hide_dask_arrays() -> None:
+    """Where Dask is installed, xarray spends half a second on importing it. Only a cluster needs it."""
+    if not any(argument.startswith("--scheduler") for argument in sys.argv):
+        sys.modules["dask"] = None  # type: ignore[assignment]
 
 
 def _processor() -> str:

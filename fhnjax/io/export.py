@@ -2,9 +2,7 @@
 
 import json
 import math
-import os
 import re
-import tempfile
 from collections.abc import Hashable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -12,8 +10,9 @@ from typing import Any
 import numpy as np
 import xarray
 
-from fhnjax.errors import InputError, unwritable
+from fhnjax.errors import InputError
 from fhnjax.extras import require
+from fhnjax.io import single_file
 from fhnjax.io.store import open_result
 from fhnjax.solve.status import NO_CATEGORY
 
@@ -44,23 +43,13 @@ def export(result: xarray.Dataset | str | Path, path: str | Path, *, overwrite: 
             'For one variable alone, select it with a list: result[["sync_error"]].'
         )
     _require_free(path, overwrite)
-    target = path.resolve()
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        scratch = tempfile.TemporaryDirectory(dir=target.parent, prefix=".fhnjax.")
-    except OSError as error:
-        raise unwritable(path.parent, error) from None
-    with scratch as folder:
-        write(result, new := Path(folder, "new"))
-        with new.open("r+b") as file:
-            os.fsync(file.fileno())
+    with single_file.replacing(path) as new:
+        write(result, new)
         _require_free(path, overwrite)
-        new.replace(target)
 
 
 def _require_free(path: Path, overwrite: bool) -> None:
-    if os.path.lexists(path) and not path.is_file():
-        raise InputError(f"{path} exists and is not a plain file. Choose another name.")
+    single_file.require_plain(path)
     if path.exists() and not overwrite:
         raise InputError(
             f"{path} exists. Choose another name, or replace it with --overwrite (overwrite=True in Python)."

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-import scipy.sparse
+import scipy
 from jaxtyping import Float, Int
 
 from fhnjax import limits
@@ -157,7 +157,7 @@ class Network(Part):
         found = np.flatnonzero((self.targets == target) & (self.sources == source))
         return int(found[0]) if found.size else None
 
-    def matrix(self) -> scipy.sparse.csr_array:
+    def matrix(self) -> "scipy.sparse.csr_array":
         """W as it is simulated: W[i, j] is the weight with which neuron j acts on neuron i."""
         entries = (np.asarray(self.normalized(self.weights)), (self.targets, self.sources))
         return scipy.sparse.csr_array(entries, shape=(self.n, self.n))
@@ -208,7 +208,7 @@ def require_size(n: float, edges: float) -> None:
     limits.require("EDGES", edges, "The number of edges", "Use a smaller or sparser network.")
 
 
-def square_matrix(matrix: Any, path: str) -> scipy.sparse.csr_array:
+def square_matrix(matrix: Any, path: str) -> "scipy.sparse.csr_array":
     """A dense or sparse matrix as a checked sparse one."""
     if not scipy.sparse.issparse(matrix):
         matrix = as_floats(matrix, path)

@@ -7,7 +7,6 @@ from typing import Any, ClassVar, Literal, TypeVar
 import equinox as eqx
 import jax
 import numpy as np
-import scipy.sparse
 
 from fhnjax import limits
 from fhnjax.errors import InputError
@@ -122,7 +121,7 @@ _EXPECTED = {
 
 def as_floats(value: Any, path: str) -> np.ndarray:
     """A private, finite, float64 copy of a number or of nested lists of them."""
-    if scipy.sparse.issparse(value):
+    if hasattr(value, "toarray"):  # a sparse matrix, told without importing SciPy
         fix = "Give the network sparse lengths, and the coupling a speed."
         limits.require("EDGES", value.shape[0] * value.shape[1], f"The size of {path} as a full matrix", fix)
         value = value.toarray()

@@ -17,7 +17,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fhnjax.errors import InputError, unwritable
-from fhnjax.plot import files
+from fhnjax.io import pictures
 
 _LIBRARIES = ("fhnjax", "jax", "diffrax", "numpy", "scipy")
 # What Markdown, HTML or a renderer of mathematics would act on. A < before a space, or a _ inside a word,
@@ -118,7 +118,7 @@ class Report:
         # Finished aside first, so that a failure leaves no mixture of two reports.
         with tempfile.TemporaryDirectory(dir=folder, prefix=".fhnjax.") as scratch:
             for picture in self.figures:
-                files.write(picture.figure, Path(scratch, picture.file))
+                pictures.write(picture.figure, Path(scratch, picture.file))
             Path(scratch, "report.md").write_text(self.markdown(), encoding="utf-8")
             Path(scratch, "report.json").write_text(self.json(), encoding="utf-8")
             for file in list(Path(scratch).iterdir()):

@@ -6,14 +6,15 @@ on is theirs.
 
 import hashlib
 import io
-import os
-import tempfile
 import zlib
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from matplotlib.figure import Figure
+from fhnjax.errors import InputError
+from fhnjax.io import single_file
 
-from fhnjax.errors import InputError, unwritable
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _METADATA = {".png": "Software", ".svg": "Creator", ".pdf": "Creator"}
 _MARK = b"fhnjax-picture-"
@@ -24,23 +25,19 @@ _DPI = 200
 
 
 def require_free(path: Path, overwrite: bool) -> None:
+    """Refuse a place that cannot take a picture. Call it before any work, so that none is lost."""
     if path.suffix.lower() not in _METADATA:
         raise InputError(f"{path} is not the name of a picture. End it with .png, .svg or .pdf.")
-    if path.exists() and not path.is_file():
-        raise InputError(f"{path} exists and is not a plain file. Choose another name.")
+    single_file.require_plain(path)
     if path.exists() and not overwrite and not _is_own(path.read_bytes()):
         raise InputError(
             f"{path} exists, and fhnjax did not draw it or it has been edited since. "
             "Choose another name, or replace it with --overwrite."
         )
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        os.rmdir(tempfile.mkdtemp(dir=path.parent))
-    except OSError as error:
-        raise unwritable(path.parent, error) from None
+    single_file.scratch_beside(path).cleanup()
 
 
-def write(figure: Figure, path: Path) -> None:
+def write(figure: "Figure", path: Path) -> None:
     """The picture appears whole or not at all."""
     suffix, buffer = path.suffix.lower(), io.BytesIO()
     blank = _MARK + b"0" * _DIGITS
@@ -52,10 +49,8 @@ def write(figure: Figure, path: Path) -> None:
     if suffix == ".png":
         chunk = content[content.rindex(b"tEXt", 0, start) : end]
         content[end : end + _CRC_BYTES] = zlib.crc32(chunk).to_bytes(_CRC_BYTES, "big")
-    path = path.resolve()
-    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".fhnjax.") as scratch:
-        (new := Path(scratch, "new")).write_bytes(content)
-        new.replace(path)
+    with single_file.replacing(path) as new:
+        new.write_bytes(content)
 
 
 def _is_own(content: bytes) -> bool:
