@@ -18,8 +18,8 @@ from .inverse.threshold_result import ThresholdCurve as ThresholdCurve
 from .inverse.verdict import Estimate as Estimate
 from .io.experiment_file import load_experiment as load_experiment
 from .io.export import export as export
+from .io.network_table import load_network as load_network
 from .io.store import open_result as open_result
-from .io.tables import load_network as load_network
 from .model.coupling import Additive as Additive
 from .model.coupling import CustomCoupling as CustomCoupling
 from .model.coupling import Diffusive as Diffusive

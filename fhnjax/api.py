@@ -18,7 +18,7 @@ from fhnjax.batch.single import solve_run
 from fhnjax.batch.sweeper import Sweeper
 from fhnjax.errors import FhnjaxWarning, InputError, unknown
 from fhnjax.io import continuation, results, store
-from fhnjax.io.place import claimed
+from fhnjax.io.destination import claimed
 from fhnjax.io.sweep_store import SweepStore
 from fhnjax.model.model import Model
 from fhnjax.progress import SweepBar, progress_bar

@@ -5,11 +5,10 @@ weights by the largest in size, and `"rows"` makes the weights onto each neuron 
 is drawn anew for each seed of a run, unless it is given a `seed` of its own.
 """
 
+from fhnjax.model.conversions import from_matrix, from_networkx
 from fhnjax.model.generators import (
     chain,
     complete,
-    from_matrix,
-    from_networkx,
     lattice,
     layered,
     pair,

@@ -2,12 +2,12 @@
 
 import xarray
 
-from fhnjax.analysis.boundary_guarantee import BoundaryGuarantee, boundary_guarantee
-from fhnjax.analysis.control_matrix import ControlMatrix, control_matrix
-from fhnjax.analysis.guarantee import HierarchyGuarantee, hierarchy_guarantee
-from fhnjax.analysis.hierarchy import Component, Hierarchy, hierarchy
-from fhnjax.analysis.pair import PairGuarantee, pair_guarantee
-from fhnjax.analysis.run_energy import run_energy as _run_energy
+from fhnjax.analysis.theorems.boundary import BoundaryGuarantee, boundary_guarantee
+from fhnjax.analysis.theorems.control_matrix import ControlMatrix, control_matrix
+from fhnjax.analysis.theorems.hierarchy import Component, Hierarchy, hierarchy
+from fhnjax.analysis.theorems.hierarchy_guarantee import HierarchyGuarantee, hierarchy_guarantee
+from fhnjax.analysis.theorems.pair import PairGuarantee, pair_guarantee
+from fhnjax.analysis.theorems.run_energy import run_energy as _run_energy
 from fhnjax.errors import InputError
 from fhnjax.io import stored
 from fhnjax.model.model import Model

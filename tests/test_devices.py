@@ -14,7 +14,7 @@ from fhnjax.batch.schedule import Tiling
 from fhnjax.batch.sweeper import Sweeper
 from fhnjax.solve import kernel
 from fhnjax.solve.observer import Trajectory
-from fhnjax.solve.plan import history_bytes
+from fhnjax.solve.scheme import history_bytes
 from tests.support import sweep
 
 slow = pytest.mark.slow

@@ -11,7 +11,7 @@ import xarray
 import fhnjax as fhn
 from fhnjax.batch import executor
 from fhnjax.io import columns
-from fhnjax.io.place import claimed
+from fhnjax.io.destination import claimed
 from tests.support import sweep
 
 slow = pytest.mark.slow

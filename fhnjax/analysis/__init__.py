@@ -1,1 +1,1 @@
-"""What is measured of a run."""
+"""What is measured of a run, and in `theorems` what can be known without one."""

@@ -11,7 +11,7 @@ from fhnjax.errors import InputError
 from fhnjax.model.arrays import Field, Lanes, Value, safe_root
 from fhnjax.model.system import System
 from fhnjax.solve.observer import STRETCHES, Interval, Sample, Stretches, in_stretch, stretch_sizes
-from fhnjax.solve.plan import Clock
+from fhnjax.solve.scheme import Clock
 
 Flags = Bool[Array, "neuron lane"]
 

@@ -16,9 +16,9 @@ from fhnjax.analysis.synchrony import LagError, OrderParameter, PrecisionU, Prec
 from fhnjax.analysis.tracking import ControlEffort, ResponseError, ResponseLagError, ResponsePrecision
 from fhnjax.errors import InputError, unknown
 from fhnjax.model.arrays import Lanes
-from fhnjax.model.part import brief, require_function
 from fhnjax.model.system import System
 from fhnjax.model.user_functions import per_lane
+from fhnjax.model.values import brief, require_function
 from fhnjax.solve.observer import Sample
 
 MEASURES: dict[str, type[AbstractMeasure]] = {

@@ -10,7 +10,7 @@ from fhnjax.analysis.measure import AbstractMeasure
 from fhnjax.model.model import Model
 from fhnjax.model.system import System
 from fhnjax.solve.observer import STRETCHES, AbstractObserver, Interval, Sample
-from fhnjax.solve.plan import Clock
+from fhnjax.solve.scheme import Clock
 from fhnjax.solve.tangent import AbstractTangentObserver
 
 _PAIRS = np.array(list(itertools.combinations(range(STRETCHES), 2))).T

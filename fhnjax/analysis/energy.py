@@ -18,10 +18,10 @@ from fhnjax.errors import InputError, unknown
 from fhnjax.model.arrays import Field, Lanes, State
 from fhnjax.model.dynamics import AbstractDynamics
 from fhnjax.model.model import Model
-from fhnjax.model.part import whole
 from fhnjax.model.system import System
+from fhnjax.model.values import whole
 from fhnjax.solve.observer import AbstractObserver, Sample
-from fhnjax.solve.plan import Clock
+from fhnjax.solve.scheme import Clock
 
 _REDUCTIONS = {"mean": 0.0, "max": -np.inf, "min": np.inf, "last": 0.0}
 

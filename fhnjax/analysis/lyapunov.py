@@ -4,9 +4,9 @@ import equinox as eqx
 
 from fhnjax.analysis.measure import AbstractMeasure
 from fhnjax.model.arrays import Lanes
-from fhnjax.model.part import flag
 from fhnjax.model.system import System
-from fhnjax.solve.plan import Clock
+from fhnjax.model.values import flag
+from fhnjax.solve.scheme import Clock
 from fhnjax.solve.tangent import AbstractTangentObserver, Exponents
 
 NO_SYNCHRONY = (

@@ -8,10 +8,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from fhnjax.model.arrays import Lanes, safe_root
-from fhnjax.model.part import Bound, Rule, convert
 from fhnjax.model.system import System
+from fhnjax.model.values import Bound, Rule, convert
 from fhnjax.solve.observer import STRETCHES, AbstractObserver, Sample, Stretches, in_stretch, stretch_sizes
-from fhnjax.solve.plan import Clock
+from fhnjax.solve.scheme import Clock
 
 REDUCTIONS = ("mean", "rms", "max", "min", "last")
 

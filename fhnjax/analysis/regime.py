@@ -16,10 +16,10 @@ from fhnjax.analysis.synchrony import SyncError
 from fhnjax.errors import InputError
 from fhnjax.model.arrays import Field, Lanes, Value, over_rows, safe_root
 from fhnjax.model.dynamics import FunctionDynamics
-from fhnjax.model.part import whole
 from fhnjax.model.system import System
+from fhnjax.model.values import whole
 from fhnjax.solve.observer import STRETCHES, Interval, Sample, Stretches, stretch_sizes
-from fhnjax.solve.plan import Clock
+from fhnjax.solve.scheme import Clock
 
 Verdict = Bool[Array, " lane"]
 

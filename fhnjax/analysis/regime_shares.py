@@ -9,7 +9,7 @@ import xarray
 from fhnjax.errors import InputError, unknown
 
 # Coordinates that say something of each point of a sweep, and not where it is.
-POINT_NOTES = ("choice", "drifting", "simulated", "step_check")
+POINT_NOTES = ("choice", "drifting", "simulated")
 
 
 def categories_of(values: xarray.DataArray) -> dict[int, str]:

@@ -13,7 +13,7 @@ from fhnjax.model.arrays import Lanes, safe_root
 from fhnjax.model.space.boundary import Boundary
 from fhnjax.model.system import System
 from fhnjax.solve.observer import Sample
-from fhnjax.solve.plan import Clock
+from fhnjax.solve.scheme import Clock
 
 Pairs = Float[Array, "neuron neuron"]
 

@@ -11,7 +11,7 @@ from fhnjax.errors import InputError
 from fhnjax.model.arrays import Field, Lanes, Value, safe_root
 from fhnjax.model.system import System
 from fhnjax.solve.observer import Sample
-from fhnjax.solve.plan import Clock
+from fhnjax.solve.scheme import Clock
 
 
 def _deviation(x: Field) -> Field:

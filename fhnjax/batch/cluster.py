@@ -17,7 +17,7 @@ from fhnjax.batch.executor import Executor, Key, LocalExecutor, capacity_of, fin
 from fhnjax.batch.tiles import Capacity
 from fhnjax.batch.work import Work, perform
 from fhnjax.errors import FhnjaxWarning, InputError
-from fhnjax.model.part import brief
+from fhnjax.model.values import brief
 from fhnjax.solve.kernel import Solved
 
 # Seconds between two looks at the size of the cluster, and before saying that it is empty.

@@ -13,7 +13,7 @@ import jax
 from fhnjax.batch.tiles import CPU_ELEMENTS, Capacity
 from fhnjax.batch.work import Work, perform
 from fhnjax.errors import InputError
-from fhnjax.model.part import brief, whole
+from fhnjax.model.values import brief, whole
 from fhnjax.solve.kernel import Solved
 
 Key = TypeVar("Key")

@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from fhnjax.analysis.catalogue import as_measures
-from fhnjax.batch.grid import LARGEST_SEED, Grid, axis_values
+from fhnjax.batch.grid import Grid, axis_values
 from fhnjax.batch.refinement import Refinement
 from fhnjax.errors import InputError, unknown
-from fhnjax.model.model import Model
-from fhnjax.model.part import brief, flag, whole
+from fhnjax.model.model import Model, require_model
+from fhnjax.model.values import LARGEST_SEED, brief, checked_seed, flag, whole
 from fhnjax.solve.kernel import needs_of
 from fhnjax.solve.time import Time
 
@@ -36,13 +36,12 @@ class Experiment:
     jobs: Mapping[str, Mapping[str, Any]] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        if not isinstance(self.model, Model):
-            raise InputError(f"{brief(self.model)} is not a model. Give a fhnjax.Model or an experiment.")
+        require_model(self.model)
         if not isinstance(self.axes, Mapping):
             raise InputError(
                 f'sweep.axes is {brief(self.axes)}. Map paths to values: {{"coupling.strength": [0, 1]}}.'
             )
-        seed = whole(self.seed, "seed", 0, LARGEST_SEED)
+        seed = checked_seed(self.seed)
         checked = {
             "seed": seed,
             "seeds": whole(self.seeds, "sweep.seeds", 1, LARGEST_SEED - seed + 1),

@@ -10,18 +10,17 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from fhnjax import limits
-from fhnjax.analysis.fingerprint import fingerprint, has_functions
+from fhnjax.batch.fingerprint import fingerprint, has_functions
 from fhnjax.batch.scan import require_scannable
 from fhnjax.errors import InputError, unknown
 from fhnjax.model.batch import Batch
 from fhnjax.model.model import Model
-from fhnjax.model.part import Rule, as_floats, brief, convert, whole
 from fhnjax.model.paths import Place, locate
+from fhnjax.model.values import Rule, as_floats, brief, convert, whole
 from fhnjax.solve.time import SWEEPABLE, Time
 
 # Points are numbered in C order over (*axes, seed), or in a scan over (*axes, direction, seed).
 Points = Int[np.ndarray, " point"]
-LARGEST_SEED = 2**32 - 1
 _FEWER_POINTS = "Use fewer points on an axis, or fewer seeds."
 
 

@@ -17,7 +17,7 @@ from fhnjax.analysis.measure import AbstractMeasure
 from fhnjax.batch.findings import Findings
 from fhnjax.batch.grid import Grid, Points
 from fhnjax.errors import InputError, unknown
-from fhnjax.model.part import Rule, as_floats, brief, convert, whole
+from fhnjax.model.values import Rule, as_floats, brief, convert, whole
 
 # The positions along each axis that belong to one level.
 Knots = list[Int[np.ndarray, " knot"]]

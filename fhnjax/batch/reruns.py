@@ -14,7 +14,7 @@ from fhnjax.batch.findings import Findings
 from fhnjax.batch.schedule import Schedule
 from fhnjax.batch.tiles import Tile
 from fhnjax.solve.choice import FEWEST_TANGENT_STEPS
-from fhnjax.solve.plan import history_bytes, step_of
+from fhnjax.solve.scheme import history_bytes, step_of
 
 # The share of the sweep's time that the check may take, and the `Tile.cost` that it may take in any case.
 _SHARE, _AT_LEAST = 0.07, 3e8

@@ -14,7 +14,7 @@ from fhnjax.batch.unknowns import Columns, Unknowns
 from fhnjax.solve import kernel
 from fhnjax.solve.choice import Needs
 from fhnjax.solve.observer import AbstractObserver
-from fhnjax.solve.planner import Demand, Plan
+from fhnjax.solve.plan import Demand, Plan
 from fhnjax.solve.time import Time
 
 
@@ -45,8 +45,8 @@ class Runs:
         self.measures = tuple(measure.for_model(unknowns.model) for measure in measures)
         unknowns.measured_by(measures)
         self.capacity = LocalExecutor().capacity
-        widest = max(1, self.capacity.elements // 4 // unknowns.model.points)
-        tiles = max(-(-lanes // widest), 1 if lanes * unknowns.model.points < 64 else self.capacity.workers)
+        widest = max(1, self.capacity.elements // 4 // unknowns.model.size)
+        tiles = max(-(-lanes // widest), 1 if lanes * unknowns.model.size < 64 else self.capacity.workers)
         self.width = -(-lanes // tiles)
         self._demand: Demand | None = None
         self._said: set[str] = set()
@@ -71,7 +71,7 @@ class Runs:
     def _solve(self, columns: Columns, seeds: np.ndarray) -> tuple[np.ndarray, ...]:
         model, plan = self.unknowns.model, self.plan
         in_reverse = self.gradients == "reverse"
-        solve = kernel.compiled(jax.default_backend(), self.width * model.points, in_reverse=in_reverse)
+        solve = kernel.compiled(jax.default_backend(), self.width * model.size, in_reverse=in_reverse)
 
         def first_measure(columns: Columns) -> tuple[Any, Any]:
             values, status, *_ = solve(

@@ -12,8 +12,8 @@ from jaxtyping import Int
 from fhnjax import limits
 from fhnjax.batch.grid import Grid, Points, Variant
 from fhnjax.batch.tiles import Capacity, Layout, Tile, alike, cheapest_layout
-from fhnjax.solve import plan
 from fhnjax.solve.choice import Needs, Traits, choose, traits
+from fhnjax.solve.scheme import Scheme, clock_for, history_bytes, lookahead, ring_length, scheme_for, step_of
 from fhnjax.solve.survey import Survey, survey
 from fhnjax.solve.time import Time
 
@@ -47,7 +47,7 @@ class _Lot(NamedTuple):
     """Points that could all share a tile, if one were wide enough."""
 
     variant: Variant
-    scheme: plan.Scheme
+    scheme: Scheme
     time: Time
     layout: Layout
 
@@ -95,7 +95,7 @@ class Schedule:
                     tiles.append(Tile(variant, own, layout, scheme, time, *reach))
         return tiles
 
-    def _add_lots(self, variant: Variant, scheme: plan.Scheme, groups: list[_Group]) -> None:
+    def _add_lots(self, variant: Variant, scheme: Scheme, groups: list[_Group]) -> None:
         lots = []
         for group in groups:
             points = variant.points[group.members]
@@ -118,30 +118,30 @@ class Schedule:
             self._lot[points] = len(self._lots)
             self._lots.append(_Lot(variant, scheme, time, layout))
 
-    def _by_scheme(self, variant: Variant, groups: list[_Group]) -> dict[plan.Scheme, list[_Group]]:
+    def _by_scheme(self, variant: Variant, groups: list[_Group]) -> dict[Scheme, list[_Group]]:
         """Groups that differ only in their step are given one scheme, and so one compilation."""
         model, scanned = variant.model, self.grid.scanned is not None
         halved = model.noise is not None and (self._checked or any(group.time.halvings for group in groups))
         rings = [
-            plan.ring_length(time, self._longest[variant.points[members]].max(), scanned=scanned)
+            ring_length(time, self._longest[variant.points[members]].max(), scanned=scanned)
             if ahead is not None
             else 0
             for time, ahead, members in groups
         ]
         schemes = collections.defaultdict(list)
         for group, own in zip(groups, rings, strict=True):
-            steps = len(self.grid.legs) * float(plan.clock_for(group.time, 0, 0).steps)
+            steps = len(self.grid.legs) * float(clock_for(group.time, 0, 0).steps)
             limits.require("STEPS", steps, "The number of steps along the scan", "Scan fewer values.")
             ring = max(
                 r for g, r in zip(groups, rings, strict=True) if g.ahead == group.ahead and r <= 8 * own
             )
-            scheme = plan.scheme_for(group.time, model, group.ahead, ring)
+            scheme = scheme_for(group.time, model, group.ahead, ring)
             if (
                 self._checked
                 and ring
-                and plan.history_bytes(scheme, model) <= min(_DOUBLED_BYTES, limits.HISTORY_BYTES / 4)
+                and history_bytes(scheme, model) <= min(_DOUBLED_BYTES, limits.HISTORY_BYTES / 4)
             ):
-                scheme = plan.scheme_for(group.time, model, group.ahead, 2 * ring)
+                scheme = scheme_for(group.time, model, group.ahead, 2 * ring)
             schemes[dataclasses.replace(scheme, halved=halved, in_legs=scanned)].append(group)
         return schemes
 
@@ -150,7 +150,7 @@ def _survey(variant: Variant) -> Survey:
     """A scan's line is planned for the worst of its points."""
     points = (variant.grid.legs[:, None] + variant.points).ravel()
     single = variant.batch(points[:1])
-    lanes = 1 << max(0, min(10, (_SURVEY_ELEMENTS // (variant.model.points + single.slots)).bit_length() - 1))
+    lanes = 1 << max(0, min(10, (_SURVEY_ELEMENTS // (variant.model.size + single.slots)).bit_length() - 1))
     lanes = 1 if len(points) == 1 else lanes
     chunks: list[Points] = np.split(
         np.resize(points, -(-len(points) // lanes) * lanes), range(lanes, len(points), lanes)
@@ -179,9 +179,9 @@ def _groups(variant: Variant, found: Survey, needs: Needs, notes: dict[str, None
         if not delayed:
             groups.append(_Group(time, None, members))
             continue
-        ahead = plan.lookahead(time, found.shortest_delay[members])
+        ahead = lookahead(time, found.shortest_delay[members])
         # A few points are better off with their neighbours' smaller block than with code of their own.
-        work = time.end / plan.step_of(time) * (model.network.n + model.network.edges / 4)
+        work = time.end / step_of(time) * (model.network.n + model.network.edges / 4)
         sizes = np.unique(ahead[ahead > 0])[::-1]
         for size, smaller in itertools.pairwise(sizes):
             if np.sum(ahead == size) * work < _WORTH_COMPILING:

@@ -48,7 +48,7 @@ def solve_run(
         planned = Schedule(grid, Tiling(executor.capacity), Needs(), checked=False)
         (tile,) = planned.tiles(np.arange(1))
         samples = int(tile.clock.last_sample) + 1
-        size = 8 * samples * model.points * len(model.variables)
+        size = 8 * samples * model.size * len(model.variables)
         limits.require("TRAJECTORY_BYTES", size, "The trajectory's size in bytes", "Raise time.save_every.")
         work = tile.work([Trajectory(samples)])
     for note in planned.notes:

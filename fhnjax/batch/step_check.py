@@ -12,7 +12,7 @@ from fhnjax.batch.findings import Findings, Reading
 from fhnjax.batch.reruns import Rerun, boundaries_first, choose_reruns, largest_finite
 from fhnjax.batch.schedule import Schedule
 from fhnjax.batch.tiles import Tile
-from fhnjax.solve.plan import step_of
+from fhnjax.solve.scheme import step_of
 from fhnjax.solve.status import NO_CATEGORY
 from fhnjax.solve.time import Time
 

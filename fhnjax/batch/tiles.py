@@ -22,7 +22,7 @@ from fhnjax.model.model import Model
 from fhnjax.model.space.mesh import mesh_of
 from fhnjax.solve.imex import MOST_DENSE_CONTACTS
 from fhnjax.solve.observer import AbstractObserver
-from fhnjax.solve.plan import Clock, Scheme, clock_for, history_bytes, ring_length
+from fhnjax.solve.scheme import Clock, Scheme, clock_for, history_bytes, ring_length
 from fhnjax.solve.time import Time
 
 # The settings that decide when the history is read, or where a step is split.
@@ -95,7 +95,7 @@ class Tile:
         model, method, clock = self.variant.model, self.scheme.method, self.clock
         steps, effort = float(clock.steps), _SPATIAL_EFFORT if method.spatial else _DIFFRAX_EFFORT
         if method.implicit:
-            effort *= 10 + model.points
+            effort *= 10 + model.size
         elif self.scheme.adaptive:
             steps = max(steps, self.time.end * self.rate)
         elif method.unrolled is not None:
@@ -107,7 +107,7 @@ class Tile:
             whole = self.variant.batch(np.resize(points, self.layout.lanes), self.layout.shared)
             return whole if self.scheme.capacity else dataclasses.replace(whole, delayed=False)
 
-        elements = self.layout.lanes * self.variant.model.points
+        elements = self.layout.lanes * self.variant.model.size
         legs, grid = list(map(batch, self.every_point)), self.variant.grid
         if grid.scanned is not None:
             legs = scan.joined(
@@ -133,7 +133,7 @@ def cheapest_layout(variant: Variant, scheme: Scheme, groups: Sequence[Points], 
 
 
 def _size(model: Model) -> float:
-    return model.points + model.network.edges / 4
+    return model.size + model.network.edges / 4
 
 
 def _widest(variant: Variant, scheme: Scheme, capacity: Capacity) -> int:
@@ -141,7 +141,7 @@ def _widest(variant: Variant, scheme: Scheme, capacity: Capacity) -> int:
     n = model.network.n
     if model.space is not None:
         contacts = min(len(mesh_of(model.space, model.coupling).contacts.node), MOST_DENSE_CONTACTS)
-        return max(1, min(2 * capacity.elements // model.points, capacity.memory // (32 * contacts**2 + 1)))
+        return max(1, min(2 * capacity.elements // model.size, capacity.memory // (32 * contacts**2 + 1)))
     if scheme.method.implicit:  # Each lane factors a matrix of its own.
         return max(1, capacity.elements // (16 * n * n))
     per_lane = history_bytes(scheme, model) + 8 * max(1, scheme.block) * n

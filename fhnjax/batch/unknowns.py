@@ -8,13 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from fhnjax.analysis.fingerprint import fingerprint
+from fhnjax.batch.fingerprint import fingerprint
 from fhnjax.batch.grid import require_distinct, require_effect
 from fhnjax.errors import InputError, unknown
 from fhnjax.model.batch import Batch
 from fhnjax.model.model import Model
-from fhnjax.model.part import Part, brief
+from fhnjax.model.part import Part
 from fhnjax.model.paths import Place, locate
+from fhnjax.model.values import brief
 
 Vector = Float[np.ndarray, " unknown"]
 Columns = Float[Any, "unknown lane"]

@@ -10,7 +10,7 @@ from fhnjax.model.batch import Batch
 from fhnjax.solve import kernel
 from fhnjax.solve.checkpoint import Checkpoint
 from fhnjax.solve.observer import AbstractObserver
-from fhnjax.solve.plan import Clock, Scheme
+from fhnjax.solve.scheme import Clock, Scheme
 
 # Each thread keeps its last tile's history buffers for the next.
 _spare = threading.local()

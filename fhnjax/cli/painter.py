@@ -61,7 +61,8 @@ def _serve() -> None:
     import fhnjax.plot  # noqa: F401
 
     # The first figure and the first dataset load fonts and further modules.
-    Figure().add_subplot().figure.draw_without_rendering()
+    (blank := Figure()).add_subplot()
+    blank.draw_without_rendering()
     xarray.Dataset({"x": ("x", [0.0])})
     _paint(*pickle.load(sys.stdin.buffer))
     os._exit(0)

@@ -8,7 +8,7 @@ from jaxtyping import Bool
 
 from fhnjax.batch.unknowns import Unknowns, Vector
 from fhnjax.errors import InputError
-from fhnjax.model.part import Rule, convert
+from fhnjax.model.values import Rule, convert
 
 # Turned negative, these would couple in another way, so that takes the user's own bounds.
 _KEEP_THEIR_SIGN = ("strength", "next_strength", "weights", "gain")

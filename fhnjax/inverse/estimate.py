@@ -16,7 +16,8 @@ from fhnjax.inverse.recording import recording_of
 from fhnjax.inverse.shooting import READOUT_PATHS, Shooter
 from fhnjax.inverse.verdict import Estimate, judged
 from fhnjax.model.model import Model
-from fhnjax.model.part import Part, brief, whole
+from fhnjax.model.part import Part
+from fhnjax.model.values import brief, whole
 from fhnjax.solve.time import Time
 
 
@@ -63,7 +64,7 @@ def find_estimate(
         bars("starts", len(firsts)) as bar,
         concurrent.futures.ThreadPoolExecutor(LocalExecutor().capacity.workers) as pool,
     ):
-        followed = [(path, bar.update())[0] for path in pool.map(homotopy.follow, firsts)]
+        followed = [(track, bar.update())[0] for track in pool.map(homotopy.follow, firsts)]
     return judged(homotopy, unknowns, recording, followed, notes, (low, high))
 
 

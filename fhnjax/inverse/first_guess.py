@@ -12,9 +12,10 @@ from fhnjax.inverse.recording import Recording
 from fhnjax.inverse.shooting import READOUT
 from fhnjax.model.batch import Batch
 from fhnjax.model.model import Model
-from fhnjax.model.part import Part, Rule, convert
+from fhnjax.model.part import Part
 from fhnjax.model.system import System
-from fhnjax.solve.planner import Demand
+from fhnjax.model.values import Rule, convert
+from fhnjax.solve.plan import Demand
 from fhnjax.solve.time import Time
 
 

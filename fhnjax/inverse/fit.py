@@ -16,7 +16,7 @@ from fhnjax.inverse.descent import Goal, Starts, descend
 from fhnjax.inverse.job import JITTER, Bars, Job
 from fhnjax.inverse.printing import rounded
 from fhnjax.model.model import Model
-from fhnjax.model.part import Rule, convert, flag, whole
+from fhnjax.model.values import Rule, convert, flag, whole
 from fhnjax.solve.time import Time
 
 _FEWEST_HELD_OUT = 8

@@ -32,7 +32,7 @@ class Stage(NamedTuple):
         return float(self.residuals @ self.residuals)
 
 
-class Path(NamedTuple):
+class Track(NamedTuple):
     """`horizon` is the time at which chaos takes over, if it stopped the pull from reaching 0.
 
     The first two stages have the same pull from every start. A start that failed has none.
@@ -95,7 +95,7 @@ class Homotopy:
     def _is_near(self, stage: Stage | None, last: Stage) -> bool:
         return stage is not None and stage.squares <= _LEAP * last.squares and self._horizon(stage) is None
 
-    def follow(self, x: Vector) -> Path:
+    def follow(self, x: Vector) -> Track:
         """The pull falls as fast as it can without the model losing the recording."""
         strongest, stages = self.shooter.strongest_pull, list[Stage]()
         first, unpulled = self._begun(x, strongest), None
@@ -112,10 +112,10 @@ class Homotopy:
                 if self._is_near(first := self._begun(last.x, share * last.pull), last):
                     break
         if unpulled is None:
-            return Path([], None)
+            return Track([], None)
         if (horizon := self._horizon(unpulled)) is not None:
-            return Path(stages, horizon)
-        return Path([*stages, self._solved(unpulled, _FINE, 1e-8, 100)], None)
+            return Track(stages, horizon)
+        return Track([*stages, self._solved(unpulled, _FINE, 1e-8, 100)], None)
 
     def refined(self, stage: Stage) -> tuple[Stage, bool]:
         """Solved again at halved steps until the step stops mattering, and whether it did."""

@@ -2,19 +2,13 @@
 
 import dataclasses
 import inspect
-import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-import jax
-
 from fhnjax.batch.experiment import Experiment
-from fhnjax.batch.grid import LARGEST_SEED
 from fhnjax.errors import InputError, unknown
-from fhnjax.model.batch import Batch
-from fhnjax.model.model import Model
-from fhnjax.model.part import as_floats, brief, whole
-from fhnjax.solve.planner import Demand
+from fhnjax.model.model import Model, require_model
+from fhnjax.model.values import LARGEST_SEED, whole
 from fhnjax.solve.time import Time
 
 # Far below any tolerance, and enough for chaos to make a run a different one.
@@ -45,8 +39,7 @@ class Job(NamedTuple):
                 options = dict(given.time) | options
             if "seeds" in arguments and given.seeds > 1:
                 table.setdefault("seeds", given.seeds)
-        if not isinstance(model, Model):
-            raise InputError(f"{brief(model)} is not a model. Give a fhnjax.Model or an experiment.")
+        require_model(model)
         for key in table:
             if key not in arguments:
                 raise unknown(f"key in {name}", key, arguments)
@@ -64,25 +57,3 @@ class Job(NamedTuple):
     def seed_count(self, given: Any, path: str) -> int:
         default = 1 if self.model.noise is None else SEEDS_WITH_NOISE
         return default if given is None else whole(given, path, 1, 2**18)
-
-
-def time_for_exponents(options: Mapping[str, Any], *models: Model) -> Time:
-    """Without an `end`, about a hundred cycles, of which the first quarter is discarded."""
-    if "end" in options:
-        return Time.of({"discard": Time.of(options).end / 4} | dict(options))
-    with jax.enable_x64(True):
-        demand = Demand.of(Batch.of(model, 0) for model in models)
-    span = 400 / demand.run.recovery_rate + 100 * demand.longest
-    unit = 10.0 ** math.floor(math.log10(span))
-    return Time.of(
-        {"discard": unit * round(span / unit) / 4}
-        | dict(options)
-        | {"end": options.get("discard", 0) + unit * round(span / unit)}
-    )
-
-
-def checked_bracket(bracket: Any, path: str) -> tuple[float, float]:
-    ends = as_floats(bracket, path)
-    if ends.shape != (2,) or ends[0] >= ends[1]:
-        raise InputError(f"{path} is {brief(ends)}. Give the lowest value to try, then the highest.")
-    return float(ends[0]), float(ends[1])

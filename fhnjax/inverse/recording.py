@@ -9,7 +9,7 @@ from jaxtyping import Float
 
 from fhnjax.errors import InputError, unknown
 from fhnjax.model.model import Model
-from fhnjax.model.part import Rule, as_floats, brief, convert
+from fhnjax.model.values import Rule, as_floats, brief, convert
 
 Observed = Float[np.ndarray, "time neuron"]
 

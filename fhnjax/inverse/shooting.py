@@ -21,8 +21,8 @@ from fhnjax.model.system import Recalled, System
 from fhnjax.solve.choice import Needs
 from fhnjax.solve.fixed import solve_fixed
 from fhnjax.solve.observer import Trajectory
-from fhnjax.solve.plan import Clock, Scheme
-from fhnjax.solve.planner import Demand, Plan
+from fhnjax.solve.plan import Demand, Plan
+from fhnjax.solve.scheme import Clock, Scheme
 from fhnjax.solve.time import Time
 
 READOUT = ("offset", "scale", "time_unit")
@@ -140,7 +140,7 @@ class Shooter:
             samples *= 4
         if (
             samples > 4 * self.samples
-            or samples * model.points * len(model.variables) * self.free.sum() > _MOST_VALUES
+            or samples * model.size * len(model.variables) * self.free.sum() > _MOST_VALUES
         ):
             return None
         with jax.enable_x64(True):

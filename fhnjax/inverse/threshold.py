@@ -10,21 +10,22 @@ import numpy as np
 import scipy.stats
 from jaxtyping import Float
 
-from fhnjax.analysis.boundary_guarantee import boundary_guarantee
 from fhnjax.analysis.catalogue import as_measures
-from fhnjax.analysis.guarantee import hierarchy_guarantee
 from fhnjax.analysis.lyapunov import NO_SYNCHRONY, AbstractExponent
-from fhnjax.analysis.pair import pair_guarantee
 from fhnjax.analysis.synchrony import SyncTime
+from fhnjax.analysis.theorems.boundary import boundary_guarantee
+from fhnjax.analysis.theorems.hierarchy_guarantee import hierarchy_guarantee
+from fhnjax.analysis.theorems.pair import pair_guarantee
 from fhnjax.batch.grid import axis_values
 from fhnjax.batch.runs import Runs
 from fhnjax.batch.unknowns import Unknowns
 from fhnjax.errors import InputError
 from fhnjax.inverse.crossings import Probe, Search, first_probes, search_all
-from fhnjax.inverse.job import JITTER, Bars, Job, checked_bracket, time_for_exponents
+from fhnjax.inverse.job import JITTER, Bars, Job
 from fhnjax.inverse.threshold_result import Threshold, ThresholdCurve
 from fhnjax.model.model import Model
-from fhnjax.model.part import Rule, brief, convert, whole
+from fhnjax.model.values import Rule, brief, checked_bracket, convert, whole
+from fhnjax.solve.exponent_time import time_for_exponents
 from fhnjax.solve.tangent import SEGMENTS
 from fhnjax.solve.time import Time
 
@@ -113,7 +114,7 @@ class _Criterion:
         gradients: Any = None if measure.smooth_instead else "forward"
         lanes = rows * len(self.seeds)
         # For a tiny model, a tile that holds all the probes costs no more than a single run.
-        lanes *= min(probes, 8) if lanes * unknowns.model.points <= 8 else 1
+        lanes *= min(probes, 8) if lanes * unknowns.model.size <= 8 else 1
         self.runs = Runs(unknowns, time, measures, lanes, gradients, moving=1)
 
     def __call__(self, points: Float[np.ndarray, "unknown probe"], target: float) -> list[Probe]:

@@ -10,7 +10,7 @@ import xarray
 
 from fhnjax.batch.unknowns import Unknowns, Vector
 from fhnjax.errors import InputError
-from fhnjax.inverse.homotopy import Homotopy, Path, Stage
+from fhnjax.inverse.homotopy import Homotopy, Stage, Track
 from fhnjax.inverse.printing import rounded
 from fhnjax.inverse.recording import Recording
 from fhnjax.inverse.shooting import READOUT_PATHS, Shooter
@@ -76,29 +76,29 @@ def judged(
     homotopy: Homotopy,
     unknowns: Unknowns,
     recording: Recording,
-    paths: list[Path],
+    tracks: list[Track],
     notes: list[str],
     ends: Any,
 ) -> Estimate:
-    usable = [path for path in paths if path.stages]
+    usable = [track for track in tracks if track.stages]
     if not usable:
         raise InputError(
             "The model cannot be solved over the recording from any start: it diverges, or needs too many "
             "steps. Check the first guess and the time unit, or give a shorter estimate.window."
         )
     # A wrong fit that is tame must not win over a right one that is chaotic, so compare them under a pull.
-    leader, free = min(usable, key=lambda path: path.stages[1].squares), homotopy.free
+    leader, free = min(usable, key=lambda track: track.stages[1].squares), homotopy.free
     stderr = np.full(len(free), np.inf)
     if leader.horizon is not None:
         status, best = "chaotic", leader.stages[-1]
-        agreeing = _agreeing([path.stages[1] for path in usable], leader.stages[1])
+        agreeing = _agreeing([track.stages[1] for track in usable], leader.stages[1])
         notes.append(
             f"Chaos takes over by the time {recording.origin + leader.horizon:.4g}. These values and their "
             "misfit are those of a model that is pulled toward the data, and have no error bars. Use a "
             "window that ends earlier."
         )
     else:
-        last = [path.stages[-1] for path in usable if path.horizon is None]
+        last = [track.stages[-1] for track in usable if track.horizon is None]
         best = min(last, key=lambda stage: stage.squares)
         agreeing = _agreeing(last, best)
         best, is_resolved = homotopy.refined(best)
@@ -132,7 +132,7 @@ def judged(
     explained = 1 - float(((traces.u - traces.fitted_u) ** 2).mean() / traces.u.var())
     fitted = unknowns.model.replace(unknowns.by_path(best.x))
     quality = (best.squares, math.sqrt(best.squares / len(best.residuals)), explained)
-    counts = (len(paths), agreeing)
+    counts = (len(tracks), agreeing)
     return Estimate(status, by_path(best.x), by_path(stderr), fitted, *quality, *counts, traces, curve, notes)  # type: ignore[arg-type]
 
 

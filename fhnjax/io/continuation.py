@@ -11,13 +11,13 @@ import numpy as np
 import xarray
 import zarr
 
-from fhnjax.analysis.fingerprint import fingerprint
 from fhnjax.batch.experiment import Experiment
+from fhnjax.batch.fingerprint import fingerprint
 from fhnjax.batch.single import Pause, Run
 from fhnjax.errors import InputError
 from fhnjax.io import sameness, store
-from fhnjax.io.place import Place
-from fhnjax.model.part import brief
+from fhnjax.io.destination import Destination
+from fhnjax.model.values import brief
 from fhnjax.solve.checkpoint import Checkpoint
 from fhnjax.solve.choice import sample_range
 from fhnjax.solve.status import Status
@@ -124,7 +124,7 @@ class EarlierRun:
         return run
 
 
-def grows_in(place: Place, earlier: EarlierRun | None, overwrite: bool) -> bool:
+def grows_in(place: Destination, earlier: EarlierRun | None, overwrite: bool) -> bool:
     """Whether the run takes the place of the one that it continues. Any other is replaced only if asked."""
     store.require_replaceable(place)
     source = None if earlier is None else earlier.result.encoding.get("source")

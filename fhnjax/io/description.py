@@ -14,7 +14,8 @@ from fhnjax import limits
 from fhnjax.analysis.catalogue import MEASURES
 from fhnjax.batch.experiment import Experiment
 from fhnjax.errors import InputError
-from fhnjax.io.tables import Table, experiment_from
+from fhnjax.io.table_keys import Table
+from fhnjax.io.tables import experiment_from
 from fhnjax.model.distributions import DISTRIBUTIONS
 from fhnjax.model.kinds import CONTROLS, COUPLINGS
 from fhnjax.model.network import Network

@@ -7,7 +7,7 @@ import numpy as np
 
 from fhnjax.errors import InputError, unknown
 from fhnjax.model.model import Model
-from fhnjax.model.part import brief
+from fhnjax.model.values import brief
 
 
 def read_recording(path: Any, model: Model, columns: Any = None, **reading: Any) -> dict[str, np.ndarray]:

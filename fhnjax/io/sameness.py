@@ -7,7 +7,7 @@ from typing import Any
 
 from fhnjax.batch.experiment import Experiment
 from fhnjax.io.description import describe
-from fhnjax.model.part import brief
+from fhnjax.model.values import brief
 from fhnjax.solve.time import Time
 
 _ABSENT = "not given"

@@ -14,7 +14,7 @@ import zarr
 
 from fhnjax.errors import FhnjaxWarning, InputError
 from fhnjax.io import columns
-from fhnjax.io.place import Place
+from fhnjax.io.destination import Destination
 from fhnjax.solve.status import Status, blank
 
 FORMAT_VERSION = 1
@@ -45,7 +45,7 @@ def is_result(path: Path) -> bool:
     return {"format_version", "experiment"} <= attributes_of(path).keys()
 
 
-def require_replaceable(place: Place) -> None:
+def require_replaceable(place: Destination) -> None:
     if not place.is_empty and not is_result(place.path):
         raise InputError(
             f"{place.shown} exists and is not a result of fhnjax, so it is never replaced. Choose another "
@@ -53,14 +53,14 @@ def require_replaceable(place: Place) -> None:
         )
 
 
-def taken(place: Place, how: str) -> InputError:
+def taken(place: Destination, how: str) -> InputError:
     return InputError(
         f"{place.shown} already holds {how}. Choose another name, or replace it with --overwrite "
         "(overwrite=True in Python)."
     )
 
 
-def require_no_other_arrays(place: Place, own: Collection[str]) -> None:
+def require_no_other_arrays(place: Destination, own: Collection[str]) -> None:
     """A user's own array would not fit a store that has grown."""
     for entry in sorted(place.path.glob("*/.zarray")):
         if entry.parent.name not in own:
@@ -70,7 +70,7 @@ def require_no_other_arrays(place: Place, own: Collection[str]) -> None:
 
 
 def write_result(
-    place: Place,
+    place: Destination,
     result: xarray.Dataset,
     resume: Resume,
     encoding: Mapping[str, Any],

@@ -18,7 +18,7 @@ from fhnjax.batch.sweeper import Listener, Sweeper
 from fhnjax.batch.tiles import Capacity
 from fhnjax.errors import FhnjaxWarning, InputError
 from fhnjax.io import columns, results, sameness, store
-from fhnjax.io.place import Place
+from fhnjax.io.destination import Destination
 from fhnjax.solve.status import Status
 
 # Tiles are written at once, unless writing has taken more than this share of the time so far.
@@ -28,7 +28,9 @@ _WRITING = 0.03
 class SweepStore:
     """Nothing on disk changes before the first new tile is there."""
 
-    def __init__(self, place: Place, experiment: Experiment, executor: Executor, overwrite: bool) -> None:
+    def __init__(
+        self, place: Destination, experiment: Experiment, executor: Executor, overwrite: bool
+    ) -> None:
         self.place, self.device_kind = place, executor.device_kind
         store.require_replaceable(place)
         self._attributes, self._notes = (

@@ -18,9 +18,10 @@ from fhnjax.errors import InputError
 from fhnjax.model.arrays import Field, Series, State, Value
 from fhnjax.model.links import Links
 from fhnjax.model.network import Network, is_from_next, is_from_previous
-from fhnjax.model.part import Part, number, require_function
+from fhnjax.model.part import Part, number
 from fhnjax.model.past import Past, Present
 from fhnjax.model.user_functions import per_element
+from fhnjax.model.values import require_function
 from fhnjax.model.wiring import Slots, Wiring
 
 

@@ -8,7 +8,8 @@ from jaxtyping import Array, Float
 from fhnjax.errors import InputError
 from fhnjax.model import draws
 from fhnjax.model.arrays import Value
-from fhnjax.model.part import Part, is_traced, number
+from fhnjax.model.part import Part, number
+from fhnjax.model.values import is_traced
 
 
 class AbstractDistribution(Part):

@@ -8,9 +8,10 @@ from jaxtyping import Array, Int, UInt32
 from fhnjax.model import draws
 from fhnjax.model.arrays import Lanes, Value, over_rows
 from fhnjax.model.distributions import AbstractDistribution
-from fhnjax.model.part import Bound, PartT, Rule
+from fhnjax.model.part import PartT
 from fhnjax.model.space.domain import Domain
 from fhnjax.model.space.profile import Profile
+from fhnjax.model.values import Bound, Rule
 from fhnjax.model.wiring import Slots, Wiring
 
 

@@ -1,4 +1,4 @@
-"""Networks from a few options, from matrices and from graphs."""
+"""Networks from a few options."""
 
 import dataclasses
 import functools
@@ -11,12 +11,11 @@ import numpy as np
 
 from fhnjax.errors import InputError
 from fhnjax.model import layered as random_hierarchies
-from fhnjax.model.layered import fraction_of
-from fhnjax.model.network import Network, Recipe, from_edges, require_size, square_matrix, weights_digest
-from fhnjax.model.part import brief, flag, whole
+from fhnjax.model.network import Network, Recipe, from_edges, require_size, weights_digest
+from fhnjax.model.values import brief, flag, fraction_of, whole
 
 if TYPE_CHECKING:
-    import networkx
+    pass
 
 
 Options = ParamSpec("Options")
@@ -46,47 +45,6 @@ def _hashable(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     return tuple(map(_hashable, value)) if isinstance(value, list | tuple) else value
-
-
-def from_matrix(
-    weights: Any, *, lengths: Any = None, labels: Sequence[str] | None = None, normalize: str = "none"
-) -> Network:
-    """From an array or a SciPy sparse matrix: `weights[i, j]` is how strongly j acts on i."""
-    matrix = square_matrix(weights, "network.weights")
-    matrix.eliminate_zeros()
-    entries = matrix.tocoo()
-    network = from_edges(
-        matrix.shape[0],
-        targets=entries.row,
-        sources=entries.col,
-        weights=entries.data,
-        labels=labels,
-        normalize=normalize,
-    )
-    return network if lengths is None else network.with_lengths(lengths)
-
-
-def from_networkx(graph: "networkx.Graph", *, normalize: str = "none") -> Network:
-    """From a NetworkX graph, in its order of nodes. An arc a → b lets a act on b.
-
-    The edge attributes `weight` (1 where absent) and `length` are read.
-    """
-    if graph.is_multigraph():
-        raise InputError("The network is a multigraph. Merge its parallel edges into a Graph or DiGraph.")
-    index = {node: i for i, node in enumerate(graph)}
-    arcs = list(graph.to_directed(as_view=True).edges(data=True))
-    missing = [(a, b) for a, b, data in arcs if "length" not in data]
-    if 0 < len(missing) < len(arcs):
-        raise InputError(f"The edge {missing[0]} has no 'length', but others do. Give every edge one.")
-    return from_edges(
-        len(index),
-        targets=[index[b] for _, b, _ in arcs],
-        sources=[index[a] for a, _, _ in arcs],
-        weights=[data.get("weight", 1.0) for _, _, data in arcs],
-        lengths=[data["length"] for _, _, data in arcs] if arcs and not missing else None,
-        labels=None if list(index) == list(range(len(index))) else [str(node) for node in index],
-        normalize=normalize,
-    )
 
 
 def _linked(n: int, sources: Any, targets: Any, directed: bool, normalize: str) -> Network:
@@ -166,7 +124,7 @@ def random(
     n: int, *, probability: float, directed: bool = False, seed: int | None = None, normalize: str = "none"
 ) -> Network:
     """Each possible link is present with the given probability (Erdős and Rényi)."""
-    probability = fraction_of(probability)
+    probability = fraction_of(probability, "network.probability")
     n = _size(n, _size(n) * probability)
     directed = flag(directed, "network.directed")
     return _drawn("fast_gnp_random_graph", n, probability, seed=seed, normalize=normalize, directed=directed)
@@ -180,7 +138,12 @@ def small_world(
     reach = whole(reach, "network.reach", 1, max(1, (whole(n, "network.n", 3) - 1) // 2))
     n = _size(n, 2 * reach)
     return _drawn(
-        "watts_strogatz_graph", n, 2 * reach, fraction_of(probability), seed=seed, normalize=normalize
+        "watts_strogatz_graph",
+        n,
+        2 * reach,
+        fraction_of(probability, "network.probability"),
+        seed=seed,
+        normalize=normalize,
     )
 
 

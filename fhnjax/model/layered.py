@@ -8,7 +8,7 @@ from jaxtyping import Int
 
 from fhnjax.errors import InputError
 from fhnjax.model.network import Network, from_edges, require_size
-from fhnjax.model.part import Rule, brief, convert, whole
+from fhnjax.model.values import brief, fraction_of, whole
 
 
 def layered(
@@ -39,7 +39,10 @@ def layered(
             f"network.components is {brief(components)}. Give counts that start with 1, for the leaders, "
             f"and add up to the {len(sizes)} entries of network.sizes."
         )
-    probability, lowest = fraction_of(probability), fraction_of(lowest_weight, "network.lowest_weight")
+    probability, lowest = (
+        fraction_of(probability, "network.probability"),
+        fraction_of(lowest_weight, "network.lowest_weight"),
+    )
     arcs, reach = whole(arcs, "network.arcs", 1), whole(reach, "network.reach", 1)
     seed = 0 if seed is None else whole(seed, "network.seed", 0)
     require_size(sum(sizes), sum(size * (2 + size * probability) + arcs for size in sizes))
@@ -106,10 +109,3 @@ def _distinct(count: int, below: int, random: np.random.RandomState) -> Int[np.n
     while len(found) < count:
         found = np.union1d(found, random.randint(0, below, count - len(found), dtype=np.int64))
     return found
-
-
-def fraction_of(value: Any, path: str = "network.probability") -> float:
-    fraction = float(convert(value, path, Rule("model", "non-negative")))
-    if fraction > 1:
-        raise InputError(f"{path} is {fraction:g}. Give a number from 0 to 1.")
-    return fraction

@@ -7,7 +7,7 @@ from typing import Any
 import equinox as eqx
 
 from fhnjax.errors import InputError, unknown
-from fhnjax.model import generators, paths
+from fhnjax.model import conversions, paths
 from fhnjax.model.control.base import AbstractControl
 from fhnjax.model.control.custom import CustomControl
 from fhnjax.model.coupling import AbstractCoupling, CustomCoupling, Diffusive
@@ -15,13 +15,14 @@ from fhnjax.model.initial import History, Initial
 from fhnjax.model.network import Network
 from fhnjax.model.neurons import AbstractNeuron, CustomNeuron
 from fhnjax.model.noise import Noise
-from fhnjax.model.part import Part, brief
+from fhnjax.model.part import Part
 from fhnjax.model.response import PREFIX, Response
 from fhnjax.model.space.boundary import Boundary
 from fhnjax.model.space.box import Space
 from fhnjax.model.space.mesh import mesh_of
 from fhnjax.model.space.rules import check_space
 from fhnjax.model.stimuli import AbstractStimulus, CustomStimulus
+from fhnjax.model.values import brief
 
 
 class Model(eqx.Module):
@@ -122,7 +123,7 @@ class Model(eqx.Module):
         return (*names, *copy, *(() if self.control is None else self.control.variables(names)))
 
     @property
-    def points(self) -> int:
+    def size(self) -> int:
         """How many values each variable has: one per neuron, and per node of a space."""
         return self.network.n * (1 if self.space is None else mesh_of(self.space, self.coupling).size)
 
@@ -168,5 +169,10 @@ def _network(given: Any) -> Network:
     if isinstance(given, Network):
         return given
     if hasattr(given, "is_multigraph"):
-        return generators.from_networkx(given)
-    return generators.from_matrix([[0.0]] if given is None else given)
+        return conversions.from_networkx(given)
+    return conversions.from_matrix([[0.0]] if given is None else given)
+
+
+def require_model(given: Any) -> None:
+    if not isinstance(given, Model):
+        raise InputError(f"{brief(given)} is not a model. Give a fhnjax.Model, or an experiment's `model`.")

@@ -14,7 +14,8 @@ from jaxtyping import Float, Int
 from fhnjax import limits
 from fhnjax.errors import InputError, unknown
 from fhnjax.model.arrays import Value
-from fhnjax.model.part import Part, as_floats, is_traced, require_bound, whole
+from fhnjax.model.part import Part
+from fhnjax.model.values import as_floats, is_traced, require_bound, whole
 
 NORMALIZATIONS = ("none", "max", "rows")
 

@@ -9,7 +9,8 @@ import equinox as eqx
 from fhnjax.errors import InputError
 from fhnjax.model.arrays import Value
 from fhnjax.model.dynamics import AbstractDynamics, CubicDynamics, FunctionDynamics
-from fhnjax.model.part import Part, number, require_function
+from fhnjax.model.part import Part, number
+from fhnjax.model.values import require_function
 
 _TAKEN = ("status", "time", "neuron", "label", "input", "x", "y", "z", "volume")
 

@@ -18,7 +18,8 @@ from fhnjax.model.distributions import DISTRIBUTIONS, AbstractDistribution
 from fhnjax.model.initial import History
 from fhnjax.model.network import Network, from_edges
 from fhnjax.model.noise import Noise
-from fhnjax.model.part import Part, is_traced
+from fhnjax.model.part import Part
+from fhnjax.model.values import is_traced
 
 
 class Place(NamedTuple):

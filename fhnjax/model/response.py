@@ -5,7 +5,8 @@ from typing import ClassVar
 import equinox as eqx
 
 from fhnjax.model.arrays import Value
-from fhnjax.model.part import Part, flag, number
+from fhnjax.model.part import Part, number
+from fhnjax.model.values import flag
 
 PREFIX = "response_"
 

@@ -12,8 +12,9 @@ import numpy as np
 
 from fhnjax.errors import InputError
 from fhnjax.model.arrays import Field, Lanes, Value
-from fhnjax.model.part import Part, as_floats, is_traced, number, require_function
+from fhnjax.model.part import Part, number
 from fhnjax.model.user_functions import per_lane
+from fhnjax.model.values import as_floats, is_traced, require_function
 
 # Unevenly spaced, so that no wave has the same phase at all of them.
 _PROBES = np.geomspace(0.01, 1000, 128)

@@ -16,12 +16,13 @@ from fhnjax.model.coupling import Lag
 from fhnjax.model.distributions import Uniform
 from fhnjax.model.drawing import Drawing
 from fhnjax.model.links import Links
-from fhnjax.model.part import Part, Rule
+from fhnjax.model.part import Part
 from fhnjax.model.past import Past, Prefixed, Present
 from fhnjax.model.response import PREFIX
 from fhnjax.model.space.domain import Domain
 from fhnjax.model.stimuli import first_after
 from fhnjax.model.user_functions import per_lane
+from fhnjax.model.values import Rule
 from fhnjax.model.wiring import Wiring, in_dtype
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray
 from matplotlib.figure import Figure, SubFigure
 
-from fhnjax.plot import fields, gaps, images, places, runs, style
+from fhnjax.plot import distances, fields, images, places, runs, style
 from fhnjax.plot.plane import phase_plane
 from fhnjax.plot.time_series import space_time, traces
 
@@ -20,7 +20,9 @@ _MOST_FIELDS = 4
 
 def of_points(result: xarray.Dataset, model: "Model | None", figure: Figure | None) -> Figure:
     run = runs.as_run(result)
-    further: list[Callable[..., object]] = [gaps.drive_and_response, gaps.from_drive] * (gaps.RESPONSE in run)
+    further: list[Callable[..., object]] = [distances.drive_and_response, distances.from_drive] * (
+        distances.RESPONSE in run
+    )
     if "control" in run:
         further.append(lambda run, ax: traces(run, "control", ax=ax))
     figure = style.sized(figure, _WIDTH, _ROW * (2 + bool(further)))
@@ -29,13 +31,13 @@ def of_points(result: xarray.Dataset, model: "Model | None", figure: Figure | No
     first = traces(result, ax=upper.add_subplot(grid[0, 0]))
     space_time(result, ax=upper.add_subplot(grid[1, 0]))
     phase_plane(result, model=model, ax=upper.add_subplot(grid[:, 1]))
-    gaps.mark_switch_on(run, first)
-    if gaps.RESPONSE in run:
+    distances.mark_switch_on(run, first)
+    if distances.RESPONSE in run:
         upper.suptitle("the drive", fontsize="medium")
         lower[0].suptitle("the response", fontsize="medium")
     for k, panel in enumerate(further):
         panel(run, ax := lower[0].add_subplot(1, len(further), k + 1))
-        gaps.mark_switch_on(run, ax)
+        distances.mark_switch_on(run, ax)
     return figure
 
 
@@ -64,7 +66,7 @@ def of_fields(result: xarray.Dataset, figure: Figure | None) -> Figure:
     if has_time:
         traces(run, ax=lower[0].add_subplot(1, 1 + (count > 1), 1))
         if count > 1:
-            gaps.between_neurons(run, lower[0].add_subplot(1, 2, 2))
+            distances.between_neurons(run, lower[0].add_subplot(1, 2, 2))
     return figure
 
 

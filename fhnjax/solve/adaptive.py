@@ -15,7 +15,7 @@ from fhnjax.model.past import Present
 from fhnjax.model.system import System
 from fhnjax.solve.checkpoint import Checkpoint, Ending
 from fhnjax.solve.observer import AbstractObserver, Interval, Scalar, Trajectory, Watch, observed
-from fhnjax.solve.plan import Clock, Scheme
+from fhnjax.solve.scheme import Clock, Scheme
 
 _CHECKPOINTS = 256
 

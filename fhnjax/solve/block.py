@@ -16,7 +16,7 @@ from fhnjax.solve.history import Buffers
 from fhnjax.solve.loops import Index
 from fhnjax.solve.noise_path import Kicks
 from fhnjax.solve.observer import Watch
-from fhnjax.solve.plan import Scheme
+from fhnjax.solve.scheme import Scheme
 
 # With fewer lanes, one step's values lie scattered over memory. Stretches of so many rows are then turned
 # to have time before the row; the whole array at once would not stay in the cache.

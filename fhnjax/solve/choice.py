@@ -1,4 +1,4 @@
-"""Choosing the solver, the step and the samples that the user left open, and refusing unsound choices."""
+"""Choosing the solver, the step and the samples that the user left open."""
 
 import dataclasses
 import math
@@ -11,8 +11,8 @@ from fhnjax import limits
 from fhnjax.errors import InputError
 from fhnjax.model.model import Model
 from fhnjax.model.noise import Noise
-from fhnjax.model.space.box import Space
 from fhnjax.solve.methods import METHODS
+from fhnjax.solve.soundness import MOST_IMPLICIT_UNKNOWNS, require_fits_space, require_sound
 from fhnjax.solve.survey import Survey
 from fhnjax.solve.time import Time
 
@@ -26,10 +26,6 @@ _FIRST_ORDER_RESOLUTION = 0.02
 _STIFFNESS, _FIXED_STIFFNESS = 1e4, 200
 # Eight windows, each over eight looks at the tangent.
 FEWEST_TANGENT_STEPS = 1024
-# Implicit solvers factor a dense Jacobian.
-_MOST_IMPLICIT_UNKNOWNS = 8000
-# The widest sound spacing of nodes, in units of a front's width √(diffusion / rate).
-_NODE_SPACING = 0.75
 
 
 class Traits(NamedTuple):
@@ -60,7 +56,7 @@ def traits(found: Survey) -> Float[np.ndarray, "lane 5"]:
 def choose(time: Time, run: Traits, model: Model, needs: Needs) -> tuple[Time, list[str]]:
     """`time` with nothing left open, and what the user should be warned of."""
     delayed, notes = bool(run.delayed), list[str]()
-    noise, unknowns = model.noise, model.points * len(model.variables)
+    noise, unknowns = model.noise, model.size * len(model.variables)
     must_be_fixed = delayed or noise is not None or needs.fixed_steps
     if needs.tangents and time.has_tolerances:
         raise InputError(
@@ -70,8 +66,8 @@ def choose(time: Time, run: Traits, model: Model, needs: Needs) -> tuple[Time, l
     solver = time.solver or (
         _solver(time, run, noise, unknowns, needs) if model.space is None else "kencarp4"
     )
-    _check_space(time, solver, run, model.space, notes)
-    _require_sound(time, solver, noise, delayed, unknowns)
+    require_fits_space(time, solver, run.neuron_rate, model.space, notes)
+    require_sound(time, solver, noise, delayed, unknowns)
     if needs.reverse_gradients and solver == "rodas5p":
         # At rtol 1e-10 its reverse gradient is off by 7e-4, while the forward one is exact. The likely cause:
         # rounding moves its error estimate, so the steps solved again from a checkpoint are other ones.
@@ -116,7 +112,7 @@ def choose(time: Time, run: Traits, model: Model, needs: Needs) -> tuple[Time, l
 def _solver(time: Time, run: Traits, noise: Noise | None, unknowns: int, needs: Needs) -> str:
     if noise is not None:
         return "heun"
-    can_be_implicit = unknowns <= _MOST_IMPLICIT_UNKNOWNS
+    can_be_implicit = unknowns <= MOST_IMPLICIT_UNKNOWNS
     if time.dt is not None:
         # An implicit step can outrun stiff coupling, but not a spike that it fails to resolve.
         outruns_coupling = 2 * run.neuron_rate < METHODS["rk4"].stability / time.dt < run.coupled_rate
@@ -132,59 +128,6 @@ def _solver(time: Time, run: Traits, noise: Noise | None, unknowns: int, needs: 
     if not (stiff and can_be_implicit):
         return "tsit5"
     return "kvaerno5" if needs.reverse_gradients else "rodas5p"
-
-
-def _check_space(time: Time, solver: str, run: Traits, space: Space | None, notes: list[str]) -> None:
-    if METHODS[solver].spatial != (space is not None):
-        fitting = ", ".join(name for name, each in METHODS.items() if each.spatial == (space is not None))
-        kind = "without" if space is None else "with"
-        raise InputError(f"time.solver {solver!r} is not for neurons {kind} a space. Use one of {fitting}.")
-    if space is None:
-        return
-    if time.has_tolerances:
-        raise InputError(
-            "Diffusion is factored once, for one step, so time.rtol and time.atol cannot be met. "
-            "Give time.dt in their place, or neither to have a step chosen."
-        )
-    needed = np.ceil(
-        space.size * math.sqrt(run.neuron_rate / space.diffusion) / (_NODE_SPACING * space.degree)
-    )
-    if np.any(needed > space.cell_counts()):
-        notes.append(
-            f"space.cells is {list(space.cell_counts())}, too few for this neuron's fronts, so results "
-            f"may be wrong. Give at least {needed.astype(int).tolist()}."
-        )
-
-
-def _require_sound(time: Time, solver: str, noise: Noise | None, delayed: bool, unknowns: int) -> None:
-    method = METHODS[solver]
-    if time.has_tolerances and (delayed or noise is not None):
-        cause = "The history of a delayed model" if delayed else "A noise path"
-        raise InputError(
-            f"{cause} lives on a fixed grid of steps, so time.rtol and time.atol cannot be met. "
-            "Give time.dt in their place, or neither to have a step chosen."
-        )
-    if time.has_tolerances and not method.adaptive:
-        raise InputError(
-            f"time.solver {solver!r} has no error estimate, which time.rtol and time.atol need. "
-            'Give time.dt in their place, or use "tsit5".'
-        )
-    if noise is not None and method.noise is None:
-        sound = ", ".join(name for name, each in METHODS.items() if each.noise)
-        raise InputError(
-            f"time.solver {solver!r} is not a method for noise: its order rests on a smooth path. "
-            f"Use one of {sound}, or remove the noise."
-        )
-    if noise is not None and noise.correlation_time is not None and method.noise == "levy":
-        raise InputError(
-            f"time.solver {solver!r} gains its order from the Lévy area of white noise, and "
-            'noise.correlation_time makes this noise coloured. Use "heun".'
-        )
-    if method.implicit and unknowns > _MOST_IMPLICIT_UNKNOWNS:
-        raise InputError(
-            f"time.solver {solver!r} factors a dense Jacobian, which is out of reach for {unknowns:,} "
-            f'unknowns (at most {_MOST_IMPLICIT_UNKNOWNS:,}). Use an explicit solver such as "tsit5".'
-        )
 
 
 def _ceiling(ratio: float) -> int:

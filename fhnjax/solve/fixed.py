@@ -23,7 +23,7 @@ from fhnjax.solve.history import Buffers, Lookup, Ring, ShortLookup
 from fhnjax.solve.loops import Index
 from fhnjax.solve.noise_path import NoisePath
 from fhnjax.solve.observer import AbstractObserver, Interval, Watch
-from fhnjax.solve.plan import Clock, Scheme
+from fhnjax.solve.scheme import Clock, Scheme
 from fhnjax.solve.step import Recall, Stepper
 
 

@@ -16,7 +16,7 @@ from jaxtyping import Array, Float, Int
 from fhnjax.model.arrays import Field, Lanes, Series, State
 from fhnjax.model.system import System
 from fhnjax.model.wiring import take_rows
-from fhnjax.solve.plan import RING_UNIT, Clock, Scheme, terms_per_step
+from fhnjax.solve.scheme import RING_UNIT, Clock, Scheme, terms_per_step
 
 # For each remembered variable, the arrays that describe it within each step. See `terms_per_step`.
 Buffers = dict[str, tuple[Array, ...]]

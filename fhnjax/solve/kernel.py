@@ -18,7 +18,7 @@ from fhnjax.solve.choice import Needs
 from fhnjax.solve.fixed import FixedDriver, solve_fixed
 from fhnjax.solve.history import Buffers
 from fhnjax.solve.observer import AbstractObserver, Trajectory
-from fhnjax.solve.plan import Clock, Scheme
+from fhnjax.solve.scheme import Clock, Scheme
 from fhnjax.solve.status import Status
 from fhnjax.solve.tangent import AbstractTangentObserver, TangentDriver
 

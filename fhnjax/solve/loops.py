@@ -11,7 +11,7 @@ from jax import lax
 from jax.ad_checkpoint import checkpoint_name
 from jaxtyping import Array, Int
 
-from fhnjax.solve.plan import Scheme
+from fhnjax.solve.scheme import Scheme
 
 T = TypeVar("T")
 Index = Int[Array, ""]

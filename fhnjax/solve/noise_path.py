@@ -13,7 +13,7 @@ from fhnjax.model import draws
 from fhnjax.model.arrays import Field, State, safe_root
 from fhnjax.model.response import PREFIX
 from fhnjax.model.system import System
-from fhnjax.solve.plan import Clock, Scheme
+from fhnjax.solve.scheme import Clock, Scheme
 
 Draws = Float[Array, "step #neuron #lane"]
 
@@ -109,7 +109,7 @@ class NoisePath:
         )
 
     def _coloured(self, memory: Field, increment: Draws, area: Draws, taken: Array) -> tuple[Field, Draws]:
-        """The exact integral of the Ornstein-Uhlenberg process over each step.
+        """The exact integral of the Ornstein-Uhlenbeck process over each step.
 
         Being exact, it holds for a correlation time far below the step, and turns into white noise at 0.
         Steps past the end are not `taken`, and leave the memory as it is for the next leg.

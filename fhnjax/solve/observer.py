@@ -15,7 +15,7 @@ from fhnjax.model.arrays import State
 from fhnjax.model.model import Model
 from fhnjax.model.past import Past
 from fhnjax.model.system import System
-from fhnjax.solve.plan import Clock
+from fhnjax.solve.scheme import Clock
 
 Scalar = Float[Array, ""]
 

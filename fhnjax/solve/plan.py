@@ -1,194 +1,69 @@
-"""A fully chosen `Time`, split into what shapes the compiled code and what is merely a number in it."""
+"""One plan for runs whose numbers change from call to call, as under a search or an optimiser."""
 
 import dataclasses
-import math
-from typing import Any, NamedTuple
+import warnings
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
 
-from fhnjax import limits
-from fhnjax.errors import InputError
+from fhnjax.errors import FhnjaxWarning
+from fhnjax.model.batch import Batch
 from fhnjax.model.model import Model
-from fhnjax.solve.choice import sample_range
-from fhnjax.solve.methods import METHODS, Method
+from fhnjax.solve.choice import Needs, Traits, choose, traits
+from fhnjax.solve.scheme import Clock, Scheme, clock_for, lookahead, ring_length, scheme_for
+from fhnjax.solve.survey import survey
 from fhnjax.solve.time import Time
 
-# Steps taken between two reads of the history. Few sizes mean few compilations.
-_BLOCKS = np.array([0, 1, 4, 16])
-RING_UNIT = int(_BLOCKS[-1])
-_SHORT_BLOCK, _LONG_BLOCK = 16, 128
-# With more distinct delays than this, splitting a step at each costs more than it gains.
-_MOST_SPLIT_DELAYS = 256
 
+class Demand(NamedTuple):
+    """The fastest rates and the range of delays among some runs. Without delays that is (infinity, 0)."""
 
-@dataclasses.dataclass(frozen=True)
-class Scheme:
-    """Changing any of this compiles anew."""
+    run: Traits
+    shortest: float
+    longest: float
 
-    solver: str
-    precision: str
-    adaptive: bool
-    block: int = 0
-    # Whether a delay may be shorter than the step.
-    short: bool = False
-    # Steps of history that are allocated.
-    capacity: int = 0
-    splits_at_delays: bool = False
-    halved: bool = False
-    # Whether the run is a leg: it begins at `Clock.first_step`, and leaves a checkpoint.
-    in_legs: bool = False
-    # Whether a gradient may be taken. If not, nothing is traced for one.
-    differentiable: bool = False
-    # Reverse-mode differentiation needs the number of steps ahead of time. None: forward runs only.
-    reversible_steps: int | None = None
+    @staticmethod
+    def of(batches: Iterable[Batch]) -> "Demand":
+        found = [survey(batch) for batch in batches]
+        shortest = float(min(each.shortest_delay.min() for each in found))
+        run = Traits(*np.concatenate([traits(each) for each in found]).max(0).tolist())
+        # A delay of 0 still counts, since it may be varied or differentiated.
+        run = run._replace(delayed=bool(np.isfinite(shortest)))
+        return Demand(run, shortest, float(max(each.longest_delay.max() for each in found)))
 
-    @property
-    def method(self) -> Method:
-        return METHODS[self.solver]
-
-
-class Clock(NamedTuple):
-    """Changing any of this does not compile anew."""
-
-    save_every: Any
-    discard: Any
-    first_sample: Any
-    last_sample: Any
-    dt: Any
-    stride: Any  # steps per sample
-    halvings: Any
-    ring: Any  # steps of history in use
-    rtol: Any
-    atol: Any
-    patience: Any  # adaptive steps allowed per sample
-    # For a leg. With adaptive steps they count samples.
-    first_step: Any = np.int32(0)
-    pause_step: Any = np.int32(0)
-
-    @property
-    def end(self) -> Any:
-        return self.last_sample * self.save_every
-
-    @property
-    def steps(self) -> Any:
-        return self.last_sample * self.stride
-
-    def of_leg(self, number: int) -> "Clock":
-        """The same span of time, after `number` others like it."""
-        shift = np.int32(number * self.last_sample)
-        return self._replace(
-            discard=self.discard + shift * self.save_every,
-            first_sample=self.first_sample + shift,
-            last_sample=self.last_sample + shift,
-            first_step=shift * self.stride,
-            pause_step=shift * self.stride + self.steps,
+    def widened(self, other: "Demand") -> "Demand":
+        """Enough for both. Delays that have to reach further get room to go on."""
+        return Demand(
+            Traits(*map(max, self.run, other.run)),
+            self.shortest if self.shortest <= other.shortest else other.shortest / 2,
+            self.longest if self.longest >= other.longest else 1.5 * other.longest,
         )
 
-    def pausing(self, scheme: Scheme) -> "Clock":
-        """With the last pause that leaves a longer run's blocks, and so its rounding, as they would be."""
-        unit = 1 if scheme.adaptive else _LONG_BLOCK
-        return self._replace(pause_step=np.int32(self.steps // unit * unit))
 
+class Plan(NamedTuple):
+    time: Time
+    scheme: Scheme
+    clock: Clock
+    notes: list[str]
 
-def step_of(time: Time) -> float:
-    assert time.dt is not None
-    return time.dt / 2**time.halvings
-
-
-def lookahead(time: Time, shortest_delay: Float[np.ndarray, "*lane"]) -> Int[np.ndarray, "*lane"]:
-    """For how many steps ahead the delayed values are known. 0: a delay is shorter than the step."""
-    return _BLOCKS[np.searchsorted(_BLOCKS, shortest_delay / step_of(time) + 1e-9, side="right") - 1]
-
-
-def ring_length(time: Time, longest_delay: float, *, scanned: bool = False) -> int:
-    """Steps of history to keep: a whole number of blocks of any size.
-
-    A scan's leg may end within a block, whose rest then overwrites the oldest steps.
-    """
-    return RING_UNIT * (math.ceil((longest_delay / step_of(time) + 3) / RING_UNIT) + scanned)
-
-
-def scheme_for(
-    time: Time, model: Model, ahead: int | None, ring: int, *, room_to_spare: bool = True
-) -> Scheme:
-    """`ahead` is None for runs without delays. Spare room lets longer delays reuse the code."""
-    assert time.solver is not None
-    noisy, n = model.noise is not None, model.network.n
-    scheme = Scheme(time.solver, time.precision, adaptive=time.dt is None, halved=noisy and time.halvings > 0)
-    if not ahead and model.control is not None and model.control.reads_input:
-        raise InputError(
-            "The chain law reads each neuron's past input, so no lag may be shorter than the step. "
-            "Lengthen the shortest delay, or lower time.dt."
+    @staticmethod
+    def of(model: Model, time: Time, demand: Demand, needs: Needs, *, reversible: bool) -> "Plan":
+        time, notes = choose(time, demand.run, model, needs._replace(reverse_gradients=reversible))
+        ahead, ring = None, 0
+        if demand.run.delayed:
+            ahead = int(lookahead(time, np.asarray(demand.shortest)))
+            ring = ring_length(time, demand.longest)
+        clock = clock_for(time, ring, demand.run.coupled_rate)
+        scheme = scheme_for(time, model, ahead, ring, room_to_spare=not reversible)
+        steps = int(clock.steps) if reversible else None
+        return Plan(
+            time, dataclasses.replace(scheme, reversible_steps=steps, differentiable=True), clock, notes
         )
-    if scheme.adaptive:
-        return scheme
-    if ahead is None:
-        # A break slows its whole block, which in a space is dear.
-        is_short = noisy or model.space is not None
-        return dataclasses.replace(scheme, block=_SHORT_BLOCK if is_short else _LONG_BLOCK)
-    capacity = ring
-    if room_to_spare and n * ring <= 2**16:
-        capacity = max(1024 if n <= 64 else 0, 1 << (ring - 1).bit_length())
-    elif room_to_spare:
-        unit = max(RING_UNIT, 1 << max(0, ring.bit_length() - 3))
-        capacity = unit * math.ceil(ring / unit)
-    coupling = model.coupling
-    parts = (coupling, model.response)
-    delays = [
-        x
-        for part in parts
-        for name in ("delay", "self_delay")
-        if (x := getattr(part, name, None)) is not None
-    ]
-    per_edge = coupling.speed is not None or any(getattr(value, "ndim", None) != 0 for value in delays)
-    splits = not per_edge or model.network.edges <= _MOST_SPLIT_DELAYS
-    scheme = dataclasses.replace(
-        scheme, block=max(ahead, 1), short=ahead == 0, capacity=capacity, splits_at_delays=splits
-    )
-    limits.require(
-        "HISTORY_BYTES",
-        history_bytes(scheme, model),
-        "The memory in bytes for one run's delay history",
-        "Shorten the longest delay, or take a larger time.dt.",
-    )
-    return scheme
 
-
-def terms_per_step(scheme: Scheme, past_may_jump: bool) -> int:
-    """1: the value at the step's end, joined by straight lines. 2 or 4: a line's or a cubic's coefficients.
-
-    One value per step cannot express a jump, as from a user's history to the initial state.
-    """
-    return 4 if scheme.method.order > 2 else 2 if past_may_jump else 1
-
-
-def history_bytes(scheme: Scheme, model: Model) -> int:
-    """With a controller this is an upper bound."""
-    variables = len(model.coupling.variables) * (1 if model.response is None else 2)
-    if model.control is not None:
-        variables = len(model.variables)
-    may_jump = model.history is not None or model.control is not None
-    series = model.network.n * variables * terms_per_step(scheme, may_jump)
-    return series * scheme.capacity * np.dtype(scheme.precision).itemsize
-
-
-def clock_for(time: Time, ring: int, rate: float) -> Clock:
-    assert time.save_every is not None
-    first, last = sample_range(time)
-    dt = time.save_every if time.dt is None else step_of(time)
-    # Far more steps than stability or any tolerance can ask for: past it the run is running away.
-    patience = min(1e4 + 1e3 * rate * time.save_every, 1e9)
-    return Clock(
-        np.float64(time.save_every),
-        np.float64(time.discard),
-        np.int32(first),
-        np.int32(last),
-        np.float64(dt),
-        np.int32(round(time.save_every / dt)),
-        np.int32(time.halvings),
-        np.int32(ring),
-        np.float64(time.rtol or 0),
-        np.float64(time.atol or 0),
-        np.int32(patience),
-    )
+    def warn(self, said: set[str]) -> None:
+        """Warn of each note that is not yet among those `said`."""
+        for note in self.notes:
+            if note not in said:
+                said.add(note)
+                warnings.warn(note, FhnjaxWarning, stacklevel=4)

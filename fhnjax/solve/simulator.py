@@ -12,13 +12,14 @@ from jaxtyping import Array, Float, Int
 
 from fhnjax.errors import InputError
 from fhnjax.model.batch import Batch
-from fhnjax.model.model import Model
-from fhnjax.model.part import Rule, brief, convert, is_traced, whole
+from fhnjax.model.model import Model, require_model
 from fhnjax.model.system import System
-from fhnjax.solve import kernel, plan
+from fhnjax.model.values import Rule, checked_seed, convert, is_traced
+from fhnjax.solve import kernel
 from fhnjax.solve.choice import choose
 from fhnjax.solve.observer import AbstractObserver, Trajectory
-from fhnjax.solve.planner import Demand, Plan
+from fhnjax.solve.plan import Demand, Plan
+from fhnjax.solve.scheme import step_of
 from fhnjax.solve.status import Status
 from fhnjax.solve.survey import delay_range
 from fhnjax.solve.time import Time
@@ -46,7 +47,7 @@ class Simulator:
         delays: tuple[float, float] | None,
         reversible: bool,
     ) -> None:
-        _require_model(model)
+        require_model(model)
         if is_traced(model) or is_traced(jnp.zeros(())):
             raise InputError("A simulator is planned from real numbers. Make it outside jit, vmap and grad.")
         if model.network.follows_seed:
@@ -57,7 +58,7 @@ class Simulator:
         demand, self._delays = Demand.of([Batch.of(model, 0)]), (0.0, np.inf)
         needs = kernel.needs_of(list((measures or {}).values()))
         if demand.run.delayed:
-            step = plan.step_of(choose(time, demand.run, model, needs)[0])
+            step = step_of(choose(time, demand.run, model, needs)[0])
             default = (demand.shortest / 2, max(2 * demand.longest, 8 * step))
             self._delays = _checked(default if delays is None else delays)
             demand = Demand(demand.run, *self._delays)
@@ -72,13 +73,13 @@ class Simulator:
 
     def __call__(self, model: Model, seed: Any = 0) -> Solution:
         """`model` may differ from the planned one in any number, but not in its edges or its parts."""
-        _require_model(model)
+        require_model(model)
         if differing := sorted(_outline(model) ^ self._outline):
             raise InputError(
                 f"Only one of this model and the planned one has {differing[0]}. Make a new simulator."
             )
         if not is_traced(seed):
-            seed = whole(np.asarray(seed)[()], "seed", 0, 2**32 - 1)
+            seed = checked_seed(np.asarray(seed)[()])
         elif seed.shape or not jnp.issubdtype(seed.dtype, jnp.integer):
             raise InputError(f"seed is {seed}. Give one whole number.")
         if model.network.topology != self._planned.network.topology:
@@ -119,13 +120,6 @@ def _without_gradient(batch: Batch, refuse: Callable[[], None]) -> Batch:
     same = jax.custom_jvp(lambda x: x)
     same.defjvp(lambda primals, tangents: refuse())  # type: ignore[arg-type, return-value]
     return jax.tree.map(lambda x: same(x) if is_traced(x) else x, batch)
-
-
-def _require_model(model: Any) -> None:
-    if not isinstance(model, Model):
-        raise InputError(
-            f"{brief(model)} is not a model. Give a fhnjax.Model, such as an experiment's .model."
-        )
 
 
 def _outline(model: Model) -> set[str]:

@@ -14,7 +14,7 @@ from fhnjax.model.arrays import Lanes, State, over_rows
 from fhnjax.model.system import Recalled, System
 from fhnjax.solve.imex import AdditiveRungeKutta
 from fhnjax.solve.noise_path import AdditiveNoise, Kicks, response_row, share_of
-from fhnjax.solve.plan import Clock, Scheme
+from fhnjax.solve.scheme import Clock, Scheme
 
 # What the rates need of the past, at a fraction of the step and for the state there.
 Recall = Callable[[Any, State], Recalled]

@@ -11,8 +11,8 @@ from jaxtyping import Float
 from fhnjax.errors import InputError
 from fhnjax.model.arrays import over_rows
 from fhnjax.model.batch import Batch
-from fhnjax.model.part import require_bound
 from fhnjax.model.system import System
+from fhnjax.model.values import require_bound
 from fhnjax.solve import compiler
 
 PerRun = Float[np.ndarray, " lane"]

@@ -55,7 +55,7 @@ class Synchrony:
         gaps = (jnp.abs(x - state[name]) / (1 + jnp.abs(x)) for name, x in self.onto(state).items())
         return over_rows(jnp.max, jnp.stack(list(gaps)))
 
-    def drift(self, t: Array) -> Lanes:
+    def imbalance(self, t: Array) -> Lanes:
         """How unlike the rates are in an arbitrary synchronous state. A run at rest would not show that."""
         system = self.system
         state = self.onto({name: x + 0.37 for name, x in system.start.items()})

@@ -23,7 +23,7 @@ from fhnjax.solve import loops
 from fhnjax.solve.fixed import Carry, FixedDriver
 from fhnjax.solve.history import Buffers
 from fhnjax.solve.observer import AbstractObserver
-from fhnjax.solve.plan import Clock, Scheme
+from fhnjax.solve.scheme import Clock, Scheme
 from fhnjax.solve.synchrony import Synchrony
 
 # Steps between two looks at the tangents. It is the same for every tile, so that results are too.
@@ -96,7 +96,7 @@ class TangentDriver:
         level = reached - shift
         distance = jnp.zeros(self.system.shape[1], self.system.dtype)
         if self.synchrony is not None:
-            distance = self.synchrony.drift(self.clock.end).astype(distance.dtype)
+            distance = self.synchrony.imbalance(self.clock.end).astype(distance.dtype)
         sums = jnp.zeros((1 + SEGMENTS, *level.shape)), jnp.zeros(1 + SEGMENTS)
         loop = _Loop(carry, tangent, jnp.stack([level] * (_LOOKS if self.count == 1 else 1)), distance, *sums)
         loop = loops.over_steps(self.scheme, self.driver.steps, _SPACING, self._advance, loop)

@@ -4,7 +4,7 @@ import dataclasses
 from typing import Any, TypedDict
 
 from fhnjax.errors import InputError, unknown
-from fhnjax.model.part import Bound, Rule, convert, whole
+from fhnjax.model.values import Bound, Rule, convert, whole
 from fhnjax.solve.methods import METHODS
 
 PRECISIONS = ("float64", "float32")

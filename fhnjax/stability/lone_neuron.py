@@ -9,8 +9,8 @@ from fhnjax.errors import InputError
 from fhnjax.model.batch import Batch
 from fhnjax.model.model import Model
 from fhnjax.model.neurons import AbstractNeuron
-from fhnjax.model.part import brief
 from fhnjax.model.system import System
+from fhnjax.model.values import brief
 
 Point = Float[Array, " variable"]
 

@@ -19,13 +19,15 @@ from fhnjax.batch.runs import Measured, Runs
 from fhnjax.batch.unknowns import Unknowns
 from fhnjax.errors import InputError
 from fhnjax.inverse.crossings import Probe, Search, first_probes, search_all
-from fhnjax.inverse.job import Job, checked_bracket, time_for_exponents
-from fhnjax.model import generators
+from fhnjax.inverse.job import Job
+from fhnjax.model import conversions
 from fhnjax.model.coupling import Diffusive, Lag, Rotational
 from fhnjax.model.initial import History, Initial
 from fhnjax.model.model import Model
-from fhnjax.model.part import Part, brief, whole
+from fhnjax.model.part import Part
+from fhnjax.model.values import brief, checked_bracket, whole
 from fhnjax.progress import progress_bar
+from fhnjax.solve.exponent_time import time_for_exponents
 from fhnjax.solve.tangent import SEGMENTS
 from fhnjax.solve.time import TimeOptions
 
@@ -112,7 +114,7 @@ class _Triangle:
         model = job.model.for_seed(job.seed)
         _require_uniform(model)
         self.seed, self.row_sum = job.seed, _row_sum(model)
-        parts: Any = model.sections() | {"network": generators.from_matrix(np.ones((3, 3)))}
+        parts: Any = model.sections() | {"network": conversions.from_matrix(np.ones((3, 3)))}
         for name, kind in {"initial": Initial, "history": History}.items():
             if parts[name] is not None:
                 given = parts[name].settings()

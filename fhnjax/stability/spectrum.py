@@ -12,11 +12,12 @@ from fhnjax.analysis.lyapunov import NO_SYNCHRONY
 from fhnjax.batch.runs import Runs
 from fhnjax.batch.unknowns import Unknowns
 from fhnjax.errors import InputError
-from fhnjax.inverse.job import Job, time_for_exponents
+from fhnjax.inverse.job import Job
 from fhnjax.model.model import Model
-from fhnjax.model.part import flag, whole
 from fhnjax.model.system import System
-from fhnjax.solve.plan import Clock
+from fhnjax.model.values import flag, whole
+from fhnjax.solve.exponent_time import time_for_exponents
+from fhnjax.solve.scheme import Clock
 from fhnjax.solve.status import EXPLANATIONS, Status
 from fhnjax.solve.tangent import AbstractTangentObserver, Exponents
 from fhnjax.solve.time import TimeOptions

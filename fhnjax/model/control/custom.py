@@ -10,8 +10,9 @@ import jax.numpy as jnp
 from fhnjax.errors import InputError, unknown
 from fhnjax.model.arrays import Field, Value
 from fhnjax.model.control.base import AbstractControl, Moment, Read
-from fhnjax.model.part import number, require_function
+from fhnjax.model.part import number
 from fhnjax.model.user_functions import per_lane
+from fhnjax.model.values import require_function
 
 if TYPE_CHECKING:
     from fhnjax.model.system import System

@@ -10,7 +10,8 @@ import numpy as np
 from fhnjax.errors import InputError, unknown
 from fhnjax.model.arrays import Field, State, Value
 from fhnjax.model.control.base import AbstractControl, Moment, Read
-from fhnjax.model.part import brief, number, whole
+from fhnjax.model.part import number
+from fhnjax.model.values import brief, whole
 
 if TYPE_CHECKING:
     from fhnjax.model.model import Model

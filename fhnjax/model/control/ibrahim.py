@@ -13,8 +13,9 @@ from fhnjax.model.control.base import AbstractControl, Moment, Read
 from fhnjax.model.control.lags import lags, previous, require_line
 from fhnjax.model.coupling import Additive, Diffusive
 from fhnjax.model.neurons import Nagumo
-from fhnjax.model.part import number, whole
+from fhnjax.model.part import number
 from fhnjax.model.stimuli import Cosine
+from fhnjax.model.values import whole
 
 if TYPE_CHECKING:
     from fhnjax.model.model import Model

@@ -13,8 +13,9 @@ from fhnjax.model.arrays import State, Value
 from fhnjax.model.coupling import AbstractCoupling
 from fhnjax.model.links import Links
 from fhnjax.model.network import Network, from_edges
-from fhnjax.model.part import as_floats, brief, is_traced, number, whole
+from fhnjax.model.part import number
 from fhnjax.model.space.box import AXES
+from fhnjax.model.values import as_floats, brief, is_traced, whole
 
 FACES = tuple(axis + side for axis in AXES for side in "-+")
 Span = tuple[float, float]

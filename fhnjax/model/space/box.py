@@ -9,7 +9,8 @@ import numpy as np
 
 from fhnjax.errors import InputError
 from fhnjax.model.arrays import Value
-from fhnjax.model.part import Part, brief, number, whole
+from fhnjax.model.part import Part, number
+from fhnjax.model.values import brief, whole
 
 AXES = ("x", "y", "z")
 _FEWEST_CELLS = 4

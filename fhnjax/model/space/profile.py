@@ -12,8 +12,9 @@ from jaxtyping import Array, Float
 
 from fhnjax.errors import InputError
 from fhnjax.model.arrays import Field, Value
-from fhnjax.model.part import Part, as_floats, is_traced
+from fhnjax.model.part import Part
 from fhnjax.model.user_functions import per_lane
+from fhnjax.model.values import as_floats, is_traced
 
 
 class Profile(Part):

@@ -7,8 +7,8 @@ import numpy as np
 from jaxtyping import Float
 from numpy.polynomial import Polynomial
 
-from fhnjax.analysis.hierarchy import acting_weights
-from fhnjax.analysis.hypotheses import Equations, OutsideTheorem, equations
+from fhnjax.analysis.theorems.hierarchy import acting_weights
+from fhnjax.analysis.theorems.hypotheses import Equations, OutsideTheorem, equations
 from fhnjax.model.model import Model
 from fhnjax.model.neurons import CustomNeuron
 

@@ -6,10 +6,10 @@ import numpy as np
 import xarray
 
 from fhnjax.analysis.energy import Boundaries, neuron_energies
-from fhnjax.analysis.guarantee import energy_bounds
-from fhnjax.analysis.hierarchy import acting_weights
-from fhnjax.analysis.hypotheses import OutsideTheorem, equations
 from fhnjax.analysis.layers import find_layers
+from fhnjax.analysis.theorems.hierarchy import acting_weights
+from fhnjax.analysis.theorems.hierarchy_guarantee import energy_bounds
+from fhnjax.analysis.theorems.hypotheses import OutsideTheorem, equations
 from fhnjax.errors import InputError
 from fhnjax.model.batch import Batch
 from fhnjax.model.model import Model

@@ -10,9 +10,9 @@ import numpy as np
 import optimistix
 from jaxtyping import Array, Complex, Float
 
-from fhnjax.inverse.job import checked_bracket
 from fhnjax.model.neurons import AbstractNeuron
 from fhnjax.model.system import System
+from fhnjax.model.values import checked_bracket
 from fhnjax.stability.lone_neuron import Point, alone, rates, system_of
 
 # Newton's method starts from each of these u, in knees from the middle: densely over a spike, and far out.

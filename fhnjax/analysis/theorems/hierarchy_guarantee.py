@@ -8,11 +8,11 @@ import numpy as np
 import scipy.sparse
 from jaxtyping import Float
 
-from fhnjax.analysis.hierarchy import Component, Hierarchy, acting_weights, hierarchy, named
-from fhnjax.analysis.hypotheses import Equations, equations
 from fhnjax.analysis.layers import Layers
+from fhnjax.analysis.theorems.hierarchy import Component, Hierarchy, acting_weights, hierarchy, named
+from fhnjax.analysis.theorems.hypotheses import Equations, equations
 from fhnjax.model.model import Model
-from fhnjax.model.part import Rule, convert
+from fhnjax.model.values import Rule, convert
 
 Samples = Float[np.ndarray, "time neuron"]
 

@@ -18,11 +18,11 @@ from fhnjax.errors import InputError
 from fhnjax.model.batch import Batch
 from fhnjax.model.coupling import Diffusive
 from fhnjax.model.dynamics import AbstractDynamics, CubicDynamics
-from fhnjax.model.model import Model
+from fhnjax.model.model import Model, require_model
 from fhnjax.model.network import Network
 from fhnjax.model.neurons import FORMS, CustomNeuron
-from fhnjax.model.part import Rule, brief, convert, whole
 from fhnjax.model.system import System
+from fhnjax.model.values import Rule, brief, checked_seed, convert
 
 _COVERED_PARTS = ("neuron", "coupling", "initial", "history")
 # Where a custom neuron is checked: densely over a spike, and out to a far start.
@@ -57,7 +57,7 @@ class Equations:
 def equations(model: Model, seed: int, least_slope: float | None = None) -> Equations:
     """With the values that `seed` draws. `least_slope` bounds f' from below, where shape(u) = u - f(u)."""
     _require_plain(model)
-    seed = whole(seed, "seed", 0, 2**32 - 1)
+    seed = checked_seed(seed)
     with jax.enable_x64(True):
         system = System(Batch.of(model, seed), jnp.float64)
         dynamics, n = system.dynamics, system.n
@@ -90,8 +90,7 @@ def equations(model: Model, seed: int, least_slope: float | None = None) -> Equa
 
 
 def _require_plain(model: Model) -> None:
-    if not isinstance(model, Model):
-        raise InputError(f"{brief(model)} is not a model. Give a fhnjax.Model, or an experiment's `model`.")
+    require_model(model)
     for place, _ in model.parts():
         if place not in _COVERED_PARTS:
             raise OutsideTheorem(f"The model has {place}, which the theorem does not cover. Remove it.")

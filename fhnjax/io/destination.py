@@ -12,7 +12,7 @@ from pathlib import Path
 from fhnjax.errors import FhnjaxWarning, InputError, unwritable
 
 
-class Place:
+class Destination:
     """Get one from `claimed`. `shown` is the path as the user wrote it."""
 
     def __init__(self, shown: Path) -> None:
@@ -58,9 +58,9 @@ def _sync(folder: Path) -> None:
 
 
 @contextlib.contextmanager
-def claimed(path: str | Path) -> Iterator[Place]:
+def claimed(path: str | Path) -> Iterator[Destination]:
     """The system drops the claim when the process ends, however it ends."""
-    place = Place(Path(path))
+    place = Destination(Path(path))
     try:
         place.path.parent.mkdir(parents=True, exist_ok=True)
         descriptor = _locked(place.lock)

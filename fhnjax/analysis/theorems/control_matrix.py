@@ -10,14 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from fhnjax.analysis.hypotheses import OutsideTheorem, shared_value
-from fhnjax.errors import InputError
+from fhnjax.analysis.theorems.hypotheses import OutsideTheorem, shared_value
 from fhnjax.model.batch import Batch
 from fhnjax.model.control.ibrahim import Ibrahim2022
 from fhnjax.model.coupling import Diffusive
-from fhnjax.model.model import Model
-from fhnjax.model.part import Rule, brief, convert, whole
+from fhnjax.model.model import Model, require_model
 from fhnjax.model.system import System
+from fhnjax.model.values import Rule, checked_seed, convert
 
 _PHASES = 360
 
@@ -65,14 +64,13 @@ def control_matrix(model: Model, *, q1: float, q2: float, seed: int = 0) -> Cont
     >>> found.passes_minors, found.positive_definite
     (True, False)
     """
-    if not isinstance(model, Model):
-        raise InputError(f"{brief(model)} is not a model. Give a fhnjax.Model, or an experiment's `model`.")
+    require_model(model)
     if not isinstance(model.control, Ibrahim2022):
         raise OutsideTheorem(
             'P belongs to the laws of Ibrahim et al. 2022. Use control.kind = "ibrahim-2022".'
         )
     q1, q2 = (float(convert(q, name, Rule("model", "non-negative"))) for q, name in ((q1, "q1"), (q2, "q2")))
-    seed = whole(seed, "seed", 0, 2**32 - 1)
+    seed = checked_seed(seed)
     with jax.enable_x64(True):
         system = System(Batch.of(model, seed), jnp.float64)
 

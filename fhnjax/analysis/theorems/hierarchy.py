@@ -11,12 +11,12 @@ import scipy.sparse
 from jaxtyping import Int
 from scipy.sparse import csgraph
 
-from fhnjax.analysis.eigenvalue import first_eigenvalue
 from fhnjax.analysis.layers import Layers, find_layers
+from fhnjax.analysis.theorems.eigenvalue import first_eigenvalue
 from fhnjax.model.model import Model
 from fhnjax.model.network import Network
 from fhnjax.model.neurons import Cubic
-from fhnjax.model.part import whole
+from fhnjax.model.values import checked_seed
 
 Neurons = Int[np.ndarray, " member"]
 
@@ -96,7 +96,7 @@ def hierarchy(network: Any, *, seed: int = 0) -> Hierarchy:
     >>> [(c.layer, c.neurons.tolist(), round(c.eigenvalue, 9)) for c in found.components]
     [(0, [0, 1], 2.0), (1, [2], 0.5)]
     """
-    network = Model(Cubic(), network).network.for_seed(whole(seed, "seed", 0))
+    network = Model(Cubic(), network).network.for_seed(checked_seed(seed))
     weights = acting_weights(network)
     edges = weights.tocoo()
     found = find_layers(network.n, edges.row, edges.col)

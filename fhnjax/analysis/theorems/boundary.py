@@ -8,13 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 import scipy.optimize
 
-from fhnjax.analysis.hypotheses import OutsideTheorem, shared_value
+from fhnjax.analysis.theorems.hypotheses import OutsideTheorem, shared_value
 from fhnjax.model.batch import Batch
 from fhnjax.model.dynamics import CubicDynamics
 from fhnjax.model.model import Model
-from fhnjax.model.part import brief
 from fhnjax.model.space.boundary import FACES, Boundary
 from fhnjax.model.system import System
+from fhnjax.model.values import brief
 
 
 @dataclasses.dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""What the papers' theorems promise for a model, without running it."""

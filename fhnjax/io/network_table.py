@@ -1,0 +1,81 @@
+"""A network from the table [network], or from a file."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+from fhnjax.errors import FhnjaxWarning, InputError
+from fhnjax.io.table_keys import (
+    Files,
+    Table,
+    built,
+    chosen,
+    keys_of,
+    require_keys,
+)
+from fhnjax.model import conversions, generators
+from fhnjax.model.network import Network, from_edges
+
+_NETWORK_SOURCES = ("kind", "file", "targets", "weights")
+
+
+def network_from(table: Table, files: Files) -> Network:
+    given = [
+        key for key in _NETWORK_SOURCES if key in table and not (key == "weights" and "targets" in table)
+    ]
+    if len(given) != 1:
+        if not given:
+            require_keys(
+                table,
+                sorted({*_NETWORK_SOURCES, "lengths"}.union(*map(keys_of, generators.KINDS.values()))),
+                "key in network",
+            )
+        raise InputError(
+            f"network has {' and '.join(given) or 'no edges'}. Give exactly one of kind, weights and file."
+        )
+    if given == ["file"]:
+        return _network_file(table, files)
+    if given == ["targets"]:
+        return built(from_edges, "network", table)
+    lengths = table.pop("lengths", None)
+    if given == ["kind"]:
+        network = chosen(generators.KINDS, "network", "kind", table, ["lengths"])
+    else:
+        n = table.pop("n", None)
+        network = built(conversions.from_matrix, "network", table)
+        if n not in (None, network.n):
+            raise InputError(f"network.n is {n}, but network.weights has {network.n} rows. Remove network.n.")
+    if isinstance(lengths, str):
+        from fhnjax.io.readers import read_network_file
+
+        read = read_network_file(files.find(lengths, "network.lengths"), layout="matrix")
+        files.record(lengths)
+        lengths = from_edges(
+            read.n, targets=read.targets, sources=read.sources, weights=read.weights
+        ).matrix()
+    return network if lengths is None else network.with_lengths(lengths)
+
+
+def _network_file(table: Table, files: Files) -> Network:
+    from fhnjax.io.readers import read_network_file
+
+    require_keys(table, ["file", "normalize", *list(keys_of(read_network_file))[1:]], "key in network")
+    names = {
+        key: table[key] for key in ("file", "lengths") if key == "file" or isinstance(table.get(key), str)
+    }
+    table |= {key: files.find(name, f"network.{key}") for key, name in names.items()}
+    network = load_network(table.pop("file"), **table)
+    for name in names.values():
+        files.record(name)
+    return network
+
+
+def load_network(path: str | Path, *, normalize: str = "none", **options: Any) -> Network:
+    """Read a network file. docs/files.md lists the formats and `options`. What was assumed is warned of."""
+    from fhnjax.io.readers import read_network_file
+
+    read = read_network_file(path, **options)
+    for note in read.notes:
+        warnings.warn(f"{Path(path).name}: {note}", FhnjaxWarning, stacklevel=2)
+    edges = {name: getattr(read, name) for name in ("targets", "sources", "weights", "lengths", "labels")}
+    return from_edges(read.n, **edges, normalize=normalize)

@@ -1,0 +1,69 @@
+"""Refusing a solver that is unsound for a model."""
+
+import math
+
+import numpy as np
+
+from fhnjax.errors import InputError
+from fhnjax.model.noise import Noise
+from fhnjax.model.space.box import Space
+from fhnjax.solve.methods import METHODS
+from fhnjax.solve.time import Time
+
+# Implicit solvers factor a dense Jacobian.
+MOST_IMPLICIT_UNKNOWNS = 8000
+# The widest sound spacing of nodes, in units of a front's width √(diffusion / rate).
+_NODE_SPACING = 0.75
+
+
+def require_fits_space(
+    time: Time, solver: str, neuron_rate: float, space: Space | None, notes: list[str]
+) -> None:
+    if METHODS[solver].spatial != (space is not None):
+        fitting = ", ".join(name for name, each in METHODS.items() if each.spatial == (space is not None))
+        kind = "without" if space is None else "with"
+        raise InputError(f"time.solver {solver!r} is not for neurons {kind} a space. Use one of {fitting}.")
+    if space is None:
+        return
+    if time.has_tolerances:
+        raise InputError(
+            "Diffusion is factored once, for one step, so time.rtol and time.atol cannot be met. "
+            "Give time.dt in their place, or neither to have a step chosen."
+        )
+    needed = np.ceil(space.size * math.sqrt(neuron_rate / space.diffusion) / (_NODE_SPACING * space.degree))
+    if np.any(needed > space.cell_counts()):
+        notes.append(
+            f"space.cells is {list(space.cell_counts())}, too few for this neuron's fronts, so results "
+            f"may be wrong. Give at least {needed.astype(int).tolist()}."
+        )
+
+
+def require_sound(time: Time, solver: str, noise: Noise | None, delayed: bool, unknowns: int) -> None:
+    method = METHODS[solver]
+    if time.has_tolerances and (delayed or noise is not None):
+        cause = "The history of a delayed model" if delayed else "A noise path"
+        raise InputError(
+            f"{cause} lives on a fixed grid of steps, so time.rtol and time.atol cannot be met. "
+            "Give time.dt in their place, or neither to have a step chosen."
+        )
+    if time.has_tolerances and not method.adaptive:
+        raise InputError(
+            f"time.solver {solver!r} has no error estimate, which time.rtol and time.atol need. "
+            'Give time.dt in their place, or use "tsit5".'
+        )
+    if noise is not None and method.noise is None:
+        sound = ", ".join(name for name, each in METHODS.items() if each.noise)
+        raise InputError(
+            f"time.solver {solver!r} is not a method for noise: its order rests on a smooth path. "
+            f"Use one of {sound}, or remove the noise."
+        )
+    if noise is not None and noise.correlation_time is not None and method.noise == "levy":
+        raise InputError(
+            f"time.solver {solver!r} gains its order from the Lévy area of white noise, and "
+            'noise.correlation_time makes this noise coloured. Use "heun".'
+        )
+    if method.implicit and unknowns > MOST_IMPLICIT_UNKNOWNS:
+        raise InputError(
+            f"time.solver {solver!r} factors a dense Jacobian, which is out of reach for {unknowns:,} "
+            f'unknowns (at most {MOST_IMPLICIT_UNKNOWNS:,}). Use an explicit solver such as "tsit5".'
+        )
