@@ -15,7 +15,7 @@ def float32(options: Options) -> Iterator[str]:
     points, end = options.size((2048, 200), (16, 20))
     for name, problem in {"A": ring(10, points, end), "B": ring(10, points // 2, end, delayed=True)}.items():
         with Worker(options.cores) as worker:
-            jobs = [worker.load("ours:sweep", problem, precision=kind) for kind in ("float64", "float32")]
+            jobs = [worker.load("ours:sweep", problem, dtype=kind) for kind in ("float64", "float32")]
             wide, narrow = in_turns(jobs, options.rounds)
         gaps = np.abs(jobs[1].answer - jobs[0].answer)
         yield (
@@ -74,7 +74,7 @@ def refinement(options: Options) -> Iterator[str]:
         "regime": (["regime"], True, lambda x: x["regime"] == full["regime"]),
         "the side of sync_error = 0.3": (
             ["sync_error"],
-            {"levels": {"sync_error": 0.3}},
+            {"contours": {"sync_error": 0.3}},
             lambda x: (x["sync_error"] > 0.3) == (full["sync_error"] > 0.3),
         ),
     }

@@ -166,8 +166,8 @@ def simulator(
     if gradients not in ("reverse", "forward"):
         raise unknown("gradients", gradients, ("reverse", "forward"))
     widest = jax.dtypes.canonicalize_dtype(float).name
-    if time.setdefault("precision", widest) == "float64" != widest:
-        raise InputError('precision is "float64", but JAX is in float32. Enable jax_enable_x64 first.')
+    if time.setdefault("dtype", widest) == "float64" != widest:
+        raise InputError('dtype is "float64", but JAX is in float32. Enable jax_enable_x64 first.')
     named = None if measures is None else {measure.name: measure for measure in as_measures(measures)}
     return Simulator(model, Time.of(time), named, delays, gradients == "reverse")
 

@@ -2,6 +2,18 @@
 
 from fhnjax.errors import InputError
 
+__all__ = [
+    "AXIS_NODES",
+    "EDGES",
+    "FILE_BYTES",
+    "GRID_POINTS",
+    "HISTORY_BYTES",
+    "NEURONS",
+    "STEPS",
+    "TRAJECTORY_BYTES",
+    "UNPACKED_BYTES",
+]
+
 FILE_BYTES = 2 * 2**30
 UNPACKED_BYTES = 4 * 2**30
 NEURONS = 10_000_000

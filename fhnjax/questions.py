@@ -72,7 +72,7 @@ def fit(
     sparsity: float | None = None,
     tolerance: float | None = None,
     starts: int | None = None,
-    steps: int | None = None,
+    iterations: int | None = None,
     seeds: int | None = None,
     seed: int | None = None,
     progress: bool = True,
@@ -93,7 +93,7 @@ def fit(
         sparsity: The weight of a penalty on the size of lists and weights, such as 0.1.
         tolerance: How near the target is near enough. Default: 1e-3 of it, or 1e-6 for a target of 0.
         starts: The model's values, and random others. Default 4.
-        steps: The most steps to take. Default 120.
+        iterations: The most to take. The moves shrink over them, to a fiftieth. Default 120.
         seeds: How many to fit on. Default: 8 with noise, else 1. The result is checked on further ones.
         seed: The first seed. Default 0.
         progress: Whether to show a bar on standard error.
@@ -106,7 +106,7 @@ def fit(
         "bounds": bounds,
     }
     settings |= {"symmetric": symmetric, "total": total, "sparsity": sparsity, "tolerance": tolerance}
-    settings |= {"starts": starts, "steps": steps, "seeds": seeds}
+    settings |= {"starts": starts, "iterations": iterations, "seeds": seeds}
     return Job.of(model, "fit", seed, time, **settings).call(
         "fit", find_fit, bars=functools.partial(progress_bar, progress)
     )

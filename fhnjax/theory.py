@@ -29,7 +29,7 @@ __all__ = [
 
 
 def layer_energy(
-    run: xarray.Dataset, *, model: Model | None = None, alpha: float | None = None
+    run: xarray.Dataset, *, model: Model | None = None, least_slope: float | None = None
 ) -> xarray.Dataset:
     """The Lyapunov energy of each layer along a run, beside its bound (Yang and Park 2023).
 
@@ -43,7 +43,7 @@ def layer_energy(
     Args:
         run: A result of `fhnjax.run`, or a stretch of one in time.
         model: The model that made it. Only one with Python functions needs to be given.
-        alpha: As for `hierarchy_guarantee`.
+        least_slope: As for `hierarchy_guarantee`.
 
     >>> import fhnjax as fhn
     >>> model = fhn.Model(fhn.FastSlow(a=[0.5, 0.6, 0.7], b=0.5), [[0, 1, 0], [1, 0, 0], [0, 2, 0]])
@@ -55,4 +55,4 @@ def layer_energy(
         raise InputError(
             'layer_energy needs a result of fhnjax.run. In a sweep, ask for the measure "lyapunov_energy".'
         )
-    return _run_energy(run, stored.model_of(run, model), stored.tables(run)["seed"], alpha)
+    return _run_energy(run, stored.model_of(run, model), stored.tables(run)["seed"], least_slope)

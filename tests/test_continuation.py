@@ -51,7 +51,7 @@ def test_noise_history_and_forcing_go_on_through_several_pauses(first, tmp_path)
             {"dt": 0.05},
         ),
         (fhn.Model(NEURON, fhn.networks.pair(), fhn.Boundary(0.5), space=fhn.Space(size=2.0)), {"dt": 0.05}),
-        (NOISY, {"dt": 0.05, "precision": "float32"}),
+        (NOISY, {"dt": 0.05, "dtype": "float32"}),
     ],
     ids=["rk4", "short delay", "levy area", "pulses", "control", "space", "float32"],
 )

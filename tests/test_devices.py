@@ -51,7 +51,7 @@ CASES = {
     "exponents": (fhn.Model(NEURON, RING), {"dt": 0.05}, ["lyapunov", "transverse_lyapunov"]),
     "control": (
         fhn.Model(NEURON, RING, response=fhn.Response(), control=fhn.control.Adaptive()),
-        {"dt": 0.05, "precision": "float32"},
+        {"dt": 0.05, "dtype": "float32"},
         ["response_error"],
     ),
     "space": (

@@ -37,7 +37,7 @@ def test_a_strength_is_fitted_from_far_off(guess):
     )
     assert found.converged and found.carries_over
     assert error_of(found.model) == pytest.approx(0.1, rel=1e-3)
-    assert len(found.history) < 40
+    assert len(found.learning_curve) < 40
 
 
 @SLOW

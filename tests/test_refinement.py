@@ -71,14 +71,16 @@ def test_a_smooth_measure_is_filled_within_the_tolerance_and_divergence_exactly(
 
 
 def test_a_plane_is_filled_exactly_in_cells_of_any_width():
-    found, truth, simulated = refined(lambda x, y, _: x + 2 * y, [span(50), span(23)], start=3, tolerance=1)
+    found, truth, simulated = refined(
+        lambda x, y, _: x + 2 * y, [span(50), span(23)], coarse_points=3, tolerance=1
+    )
     np.testing.assert_allclose(found, truth, atol=1e-14)
     assert simulated.sum() == 9
 
 
 def test_levels_place_a_contour_that_the_tolerance_would_miss():
     found, truth, simulated = refined(
-        lambda x, y, _: 10 ** (-6 * x * y), [span(129)] * 2, levels={"sync_error": 1e-4}
+        lambda x, y, _: 10 ** (-6 * x * y), [span(129)] * 2, contours={"sync_error": 1e-4}
     )
     np.testing.assert_array_equal(found > 1e-4, truth > 1e-4)
     assert simulated.mean() < 0.06
@@ -89,13 +91,13 @@ def test_a_sweep_simulates_few_points_and_agrees_with_the_full_grid():
     axes = {"neuron.current": np.linspace(0, 0.8, 65), "neuron.a": np.linspace(0.5, 0.9, 40)}
     options = {"measures": "amplitude", "end": 400, "discard": 300, "dt": 0.1, "tile_size": 64}
     full = sweep(model, axes, **options)
-    found = sweep(model, axes, refine={"start": 5, "tolerance": 0.1}, **options)
+    found = sweep(model, axes, refine={"coarse_points": 5, "tolerance": 0.1}, **options)
     np.testing.assert_allclose(
         found.amplitude.where(found.simulated), full.amplitude.where(found.simulated), atol=1e-12
     )
     assert found.simulated.mean() < 0.2
     assert (abs(found.amplitude - full.amplitude) < 0.4).all()
-    assert fhn.load_experiment(found).refine.start == 5
+    assert fhn.load_experiment(found).refine.coarse_points == 5
 
 
 @pytest.mark.parametrize(
@@ -104,11 +106,11 @@ def test_a_sweep_simulates_few_points_and_agrees_with_the_full_grid():
         (3, "Give true, or a table"),
         ({"tolerence": 1}, "Did you mean 'tolerance'"),
         ({"tolerance": 0}, "positive"),
-        ({"start": 1}, "sweep.refine.start"),
+        ({"coarse_points": 1}, "sweep.refine.coarse_points"),
         ({"measures": ["rate"]}, "Unknown measure"),
         ({"measures": []}, "at least one"),
-        ({"levels": 0.1}, "Give a table"),
-        ({"levels": {"rate": 0.1}}, "Unknown measure"),
+        ({"contours": 0.1}, "Give a table"),
+        ({"contours": {"rate": 0.1}}, "Unknown measure"),
     ],
 )
 def test_refusals(given, message):

@@ -101,7 +101,7 @@ def test_silence_is_rest_and_a_pause_is_not():
 
 
 @slow
-@pytest.mark.parametrize("time", [{"dt": 0.05, "precision": "float32"}, {"rtol": 1e-6}], ids=str)
+@pytest.mark.parametrize("time", [{"dt": 0.05, "dtype": "float32"}, {"rtol": 1e-6}], ids=str)
 def test_one_neuron_fires_between_its_hopf_points(time):
     found = regimes(fhn.Model(fhn.Classic()), {"neuron.current": [0, 0.5, 1.8]}, end=600, discard=300, **time)
     assert found == ["rest", "synchronized", "rest"]

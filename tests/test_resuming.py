@@ -260,7 +260,7 @@ def test_points_from_other_versions_are_kept_and_said_to_be(tiles, out):
 @pytest.mark.parametrize(
     "options",
     [
-        {"refine": {"start": 3}, "axes": {"coupling.strength": np.linspace(0, 1, 40)}},
+        {"refine": {"coarse_points": 3}, "axes": {"coupling.strength": np.linspace(0, 1, 40)}},
         {"scan": "neuron.a", "axes": AXES | {"neuron.a": [0.6, 0.7]}},
         {"axes": {"coupling.strength": np.geomspace(0.01, 20, 12)}, "dt": None},
     ],

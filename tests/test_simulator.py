@@ -121,7 +121,7 @@ def test_planning_is_refused_where_it_cannot_be_done():
     with pytest.raises(fhn.InputError, match="Give the network a seed"):
         fhn.simulator(fhn.Model(fhn.Classic(), fhn.networks.random(5, probability=0.5)), end=1)
     with jax.enable_x64(False), pytest.raises(fhn.InputError, match="jax_enable_x64"):
-        fhn.simulator(PAIR, end=1, precision="float64")
+        fhn.simulator(PAIR, end=1, dtype="float64")
 
 
 def test_it_follows_the_precision_of_jax():

@@ -50,12 +50,12 @@ def observer_for(measure: AbstractMeasure, model: Model) -> AbstractObserver:
 
 
 def is_drifting(
-    stretches: Float[np.ndarray, "stretch *point"], resolution: float, precision: str
+    stretches: Float[np.ndarray, "stretch *point"], resolution: float, dtype: str
 ) -> Bool[np.ndarray, "*point"]:
     """A steady trend, over which the two halves of the window differ enough to matter."""
     with np.errstate(invalid="ignore", over="ignore"):
         trend = np.sign(stretches[_PAIRS[1]] - stretches[_PAIRS[0]]).sum(0)
         early, late = (half.mean(0) for half in np.split(stretches, 2))
         moved = np.abs(late - early) > np.maximum(_CHANGE * np.maximum(abs(early), abs(late)), resolution)
-        growing = (early >= 0) & (late > np.maximum(2 * early, _ROUNDING[precision]))
+        growing = (early >= 0) & (late > np.maximum(2 * early, _ROUNDING[dtype]))
     return (np.abs(trend) >= _STEADY) & (moved | growing)

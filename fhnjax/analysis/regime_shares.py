@@ -19,7 +19,7 @@ def categories_of(values: xarray.DataArray) -> dict[int, str]:
 
 
 def regime_shares(
-    result: xarray.Dataset, measure: str = "regime", confidence: float = 0.95
+    result: xarray.Dataset, measure: str = "regime", *, confidence: float = 0.95
 ) -> xarray.Dataset:
     """The share of the seeds in each regime, with a Clopper-Pearson interval.
 

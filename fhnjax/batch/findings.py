@@ -39,7 +39,7 @@ def read(tile: Tile, legs: Sequence[Solved], measures: Sequence[AbstractMeasure]
         columns[measure.name] = values
         if results[0][1] is not None:
             stretches = np.where(fine, joined(x for _, x in results), np.nan).astype(float)
-            columns["drifting"] |= is_drifting(stretches, measure.resolution(window), tile.time.precision)
+            columns["drifting"] |= is_drifting(stretches, measure.resolution(window), tile.time.dtype)
             kept[measure.name] = stretches
     return Reading(columns, kept)
 

@@ -28,10 +28,10 @@ Mask = Bool[np.ndarray, "..."]
 class Refinement:
     """The table sweep.refine. docs/refinement.md explains its keys."""
 
-    start: int = 17
+    coarse_points: int = 17
     tolerance: float = 0.1
     measures: tuple[str, ...] | None = None
-    levels: Mapping[str, Sequence[float]] = dataclasses.field(default_factory=dict)
+    contours: Mapping[str, Sequence[float]] = dataclasses.field(default_factory=dict)
 
     @classmethod
     def of(cls, given: Any) -> "Refinement | Literal[False]":
@@ -47,22 +47,22 @@ class Refinement:
         for key in given.keys() - options.keys():
             raise unknown("key in sweep.refine", key, options)
         options |= given
-        names, levels = options["measures"], options["levels"]
-        if not isinstance(levels, Mapping):
+        names, contours = options["measures"], options["contours"]
+        if not isinstance(contours, Mapping):
             raise InputError(
-                f"sweep.refine.levels is {brief(levels)}. Give a table such as {{ sync_error = 0.01 }}."
+                f"sweep.refine.contours is {brief(contours)}. Give a table such as {{ sync_error = 0.01 }}."
             )
         if names is not None and not (isinstance(names, str | list | tuple) and names):
             raise InputError(
                 f"sweep.refine.measures is {brief(names)}. Name at least one of the sweep's measures."
             )
         return cls(
-            whole(options["start"], "sweep.refine.start", 2),
+            whole(options["coarse_points"], "sweep.refine.coarse_points", 2),
             float(convert(options["tolerance"], "sweep.refine.tolerance", Rule("model", "positive"))),
             names and ((names,) if isinstance(names, str) else tuple(names)),
             {
-                name: sorted(as_floats(x, f"sweep.refine.levels.{name}").ravel().tolist())
-                for name, x in levels.items()
+                name: sorted(as_floats(x, f"sweep.refine.contours.{name}").ravel().tolist())
+                for name, x in contours.items()
             },
         )
 
@@ -72,9 +72,9 @@ class Refinement:
             if name not in names:
                 raise unknown("measure in sweep.refine.measures", name, names)
         numeric = [each.name for each in self.watched(measures) if not each.categories]
-        for name in self.levels:
+        for name in self.contours:
             if name not in numeric:
-                raise unknown("measure in sweep.refine.levels", name, numeric)
+                raise unknown("measure in sweep.refine.contours", name, numeric)
 
     def watched(self, measures: Sequence[AbstractMeasure]) -> list[AbstractMeasure]:
         return [each for each in measures if self.measures is None or each.name in self.measures]
@@ -86,7 +86,7 @@ class Refiner:
         self.window = grid.time.end - grid.time.discard
         sizes = grid.shape[:-1]
         self.levels: list[Knots] = [
-            [np.linspace(0, n - 1, min(n, options.start)).round().astype(int) for n in sizes]
+            [np.linspace(0, n - 1, min(n, options.coarse_points)).round().astype(int) for n in sizes]
         ]
         while tuple(map(len, self.levels[-1])) != sizes:
             self.levels.append([np.union1d(x, (x[1:] + x[:-1]) // 2) for x in self.levels[-1]])
@@ -117,8 +117,8 @@ class Refiner:
                 gauges.append(2.0 * values)
                 continue
             gauges.append(2.0 * np.isfinite(values))
-            if measure.name in self.options.levels:
-                gauges.append(2.0 * np.searchsorted(self.options.levels[measure.name], values))
+            if measure.name in self.options.contours:
+                gauges.append(2.0 * np.searchsorted(self.options.contours[measure.name], values))
                 continue
             values = np.where(np.isfinite(values), values, np.nan)
             coarse = values[np.ix_(*self.levels[0])].reshape(-1, values.shape[-1])

@@ -108,7 +108,7 @@ def _finer(tile: Tile) -> Tile | None:
     time = tile.time
     if time.dt is None:
         assert time.rtol is not None and time.atol is not None
-        factor = min(_TIGHTER, time.rtol / _TIGHTEST[time.precision])
+        factor = min(_TIGHTER, time.rtol / _TIGHTEST[time.dtype])
         tighter = dataclasses.replace(time, rtol=time.rtol / factor, atol=time.atol / factor)
         return dataclasses.replace(tile, time=tighter) if factor >= 2 else None
     if 2 * float(tile.clock.steps) * len(tile.every_point) > limits.STEPS:

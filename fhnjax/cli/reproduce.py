@@ -16,4 +16,4 @@ def reproduce(
     """Measure a paper's claims, draw its figures from our runs, and write a report."""
     from fhnjax.papers import reproduction
 
-    reproduction.reproduce(paper, out, overwrite)
+    reproduction.reproduce(paper, out, overwrite=overwrite)

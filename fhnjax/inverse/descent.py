@@ -1,7 +1,7 @@
 """Bringing a measure to its target from several starts at once.
 
 Adam explores, since it minds neither the size of a gradient nor a plateau. Once the target is within one
-step, Newton's shortest step onto it takes over.
+iteration, Newton's shortest step onto it takes over.
 """
 
 from collections.abc import Callable
@@ -20,7 +20,7 @@ PerStart = Float[np.ndarray, " start"]
 
 # The longest step, as a share of the typical size of the numbers at one path.
 _PACE = 0.15
-# Steps to wait for the user's own start once another has reached the target, or for any change at all.
+# Iterations to wait for the user's own start once another has reached the target, or for any change at all.
 _PATIENCE = 10
 
 
@@ -36,7 +36,7 @@ class Goal(NamedTuple):
 class Descent(NamedTuple):
     best: Vector
     achieved: float
-    history: Float[np.ndarray, "step start"]
+    curve: Float[np.ndarray, "iteration start"]
 
 
 def descend(
@@ -45,39 +45,39 @@ def descend(
     unknowns: Unknowns,
     constraints: Constraints,
     goal: Goal,
-    steps: int,
+    iterations: int,
 ) -> Descent:
     """`evaluate` gives the measure and its gradient at each start, or NaN."""
-    exploring = 3 * steps // 4 if goal.penalty.any() else 0
-    pace = optax.cosine_decay_schedule(_PACE, exploring or steps, alpha=0.02)
+    exploring = 3 * iterations // 4 if goal.penalty.any() else 0
+    pace = optax.cosine_decay_schedule(_PACE, exploring or iterations, alpha=0.02)
     adam = optax.scale_by_adam(b1=0.7, b2=0.95, eps=1e-100)
     floor = np.maximum(_sizes(unknowns, x[:1])[0] / 20, 1e-3 * (unknowns.guess == 0))
     best, best_value, reached_at = x.copy(), np.full(len(x), np.nan), np.full(len(x), np.inf)
-    history, previous = [], x
+    curve, previous = [], x
     with jax.enable_x64(True):
         moments = adam.init(x)
-    for step in range(steps):
+    for iteration in range(iterations):
         values, gradient = evaluate(x)
-        history.append(values)
-        if step == exploring:
+        curve.append(values)
+        if iteration == exploring:
             best_value[:] = np.nan
         is_better = ~(abs(values - goal.target) >= abs(best_value - goal.target)) & np.isfinite(values)
         best[is_better], best_value[is_better] = x[is_better], values[is_better]
-        if step >= exploring:
-            reached_at[(abs(values - goal.target) <= goal.tolerance) & np.isinf(reached_at)] = step
+        if iteration >= exploring:
+            reached_at[(abs(values - goal.target) <= goal.tolerance) & np.isinf(reached_at)] = iteration
         waits = np.isinf(reached_at).any() if exploring else np.isinf(reached_at[0])
-        if not waits or step >= reached_at.min() + _PATIENCE or np.isnan(history).all():
+        if not waits or iteration >= reached_at.min() + _PATIENCE or np.isnan(curve).all():
             break
 
         miss, slope = _misses(values, gradient, goal)
         size = np.maximum(_sizes(unknowns, x), floor)
-        frozen = (x == 0) & (goal.penalty > 0) & (step >= exploring)
-        pull = -2 * miss[:, None] * slope - (step < exploring) * goal.penalty * np.where(x < 0, -1, 1)
+        frozen = (x == 0) & (goal.penalty > 0) & (iteration >= exploring)
+        pull = -2 * miss[:, None] * slope - (iteration < exploring) * goal.penalty * np.where(x < 0, -1, 1)
         downhill = np.array([constraints.allowed(*each) for each in zip(x, pull * size, frozen, strict=True)])
         with jax.enable_x64(True):
             update, moments = adam.update(downhill, moments)
-            change = float(pace(step)) * np.asarray(update) * size * ~frozen
-        if step >= exploring:
+            change = float(pace(iteration)) * np.asarray(update) * size * ~frozen
+        if iteration >= exploring:
             gain = (slope * downhill * size).sum(1)
             newton = -(miss / np.where(gain == 0, np.nan, gain))[:, None] * downhill
             longest = abs(newton).max(1, keepdims=True)
@@ -88,14 +88,14 @@ def descend(
         # A penalty pulls toward 0, and is not to push through it.
         moved[(moved * x < 0) & (goal.penalty > 0)] = 0
         previous, x = np.where(failed, previous, x), np.array([constraints.nearest(each) for each in moved])
-        if step > exploring + _PATIENCE and np.all(
-            np.ptp(history[-_PATIENCE:], axis=0) <= 1e-7 * abs(values)
+        if iteration > exploring + _PATIENCE and np.all(
+            np.ptp(curve[-_PATIENCE:], axis=0) <= 1e-7 * abs(values)
         ):
             break
 
     gaps = np.nan_to_num(abs(best_value - goal.target), nan=np.inf)
     chosen = np.lexsort((abs(best) @ goal.penalty, np.maximum(gaps, goal.tolerance)))[0]
-    return Descent(best[chosen], float(best_value[chosen]), np.array(history))
+    return Descent(best[chosen], float(best_value[chosen]), np.array(curve))
 
 
 def _misses(values: PerStart, gradient: Starts, goal: Goal) -> tuple[PerStart, Starts]:

@@ -35,7 +35,7 @@ class Fit:
         converged: Whether that is within the tolerance of the target. If not, it is the closest seen.
         held_out, held_out_stderr: The mean over other seeds, and its standard error.
         carries_over: Whether the other seeds agree with `achieved`, within their scatter.
-        history: The measure at each step, for each start.
+        learning_curve: The measure at each iteration, for each start.
     """
 
     measure: str
@@ -47,13 +47,13 @@ class Fit:
     held_out: float
     held_out_stderr: float
     carries_over: bool
-    history: Float[np.ndarray, "step start"]
+    learning_curve: Float[np.ndarray, "iteration start"]
 
     def __repr__(self) -> str:
         verdict = "Converged" if self.converged else "Target not reached. The closest seen"
         lines = [
             f"{verdict}: {self.measure} = {self.achieved:.6g} for a target of {self.target:g}, "
-            f"after {len(self.history)} steps.",
+            f"after {len(self.learning_curve)} iterations.",
             *(f"  {path} = {rounded(value)}" for path, value in self.parameters.items()),
             f"On other seeds it is {self.held_out:.6g} ± {self.held_out_stderr:.2g}."
             + " The fit does not carry over to them: use more seeds, or a longer run."
@@ -74,7 +74,7 @@ def find_fit(
     sparsity: Any = 0.0,
     tolerance: Any = None,
     starts: Any = 4,
-    steps: Any = 120,
+    iterations: Any = 120,
     seeds: Any = None,
 ) -> Fit:
     paths, (measure,) = path_list(parameters, "fit"), as_measures([measure])
@@ -102,7 +102,7 @@ def find_fit(
         is_error and target > 0,
         _penalty(unknowns, constraints, sparsity),
     )
-    count, steps = job.seed_count(seeds, "fit.seeds"), whole(steps, "fit.steps", 4)
+    count, iterations = job.seed_count(seeds, "fit.seeds"), whole(iterations, "fit.iterations", 4)
     gradients: Any = "forward" if len(unknowns.guess) <= _MOST_FORWARD else "reverse"
     runs = Runs(unknowns, Time.of(job.time), [measure], len(first) * count, gradients)
 
@@ -111,8 +111,8 @@ def find_fit(
         bar.update()
         return found.values[0].reshape(-1, count).mean(1), found.gradient.reshape(-1, len(x), count).mean(2).T
 
-    with bars("steps", steps) as bar:
-        best, achieved, history = descend(evaluate, first, unknowns, constraints, goal, steps)
+    with bars("iterations", iterations) as bar:
+        best, achieved, learning_curve = descend(evaluate, first, unknowns, constraints, goal, iterations)
         bar.total = bar.n
     if math.isnan(achieved):
         raise InputError(
@@ -122,7 +122,7 @@ def find_fit(
 
     others = np.arange(max(count, _FEWEST_HELD_OUT))
     held_out = runs(
-        best[:, None] * (1 + JITTER[runs.time.precision] * (others + 1)), job.seed + count + others
+        best[:, None] * (1 + JITTER[runs.time.dtype] * (others + 1)), job.seed + count + others
     ).values[0]
     stderr = float(held_out.std(ddof=1) / math.sqrt(len(others)))
     # One fitted seed is no mean, and gets no allowance for its own scatter.
@@ -138,7 +138,7 @@ def find_fit(
         float(held_out.mean()),
         stderr,
         bool(abs(held_out.mean() - achieved) <= allowance),
-        history,
+        learning_curve,
     )
 
 

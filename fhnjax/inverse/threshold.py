@@ -120,7 +120,7 @@ class _Criterion:
     def __call__(self, points: Float[np.ndarray, "unknown probe"], target: float) -> list[Probe]:
         count = len(self.seeds)
         columns = np.repeat(points, count, axis=1)
-        columns[0] *= 1 + JITTER[self.time.precision] * np.tile(np.arange(count), points.shape[1])
+        columns[0] *= 1 + JITTER[self.time.dtype] * np.tile(np.arange(count), points.shape[1])
         found = self.runs(columns, np.tile(self.seeds, points.shape[1]))
         values = found.values.reshape(len(found.values), -1, count)
         self.lacks_synchrony &= bool(np.isnan(values).all() and not found.status.all())
@@ -161,11 +161,11 @@ def _guarantee(model: Model, seed: int) -> float | None:
 
 def _result(search: Search, **known: Any) -> Threshold:
     crossings, probes, doubts = search.crossings(), search.probes, search.doubts()
-    status: Any = {0: "uncertain" if doubts else "none", 1: "found"}.get(len(crossings), "several")
+    status: Any = {0: "uncertain" if doubts else "none", 1: "converged"}.get(len(crossings), "several")
     has_failures = any(math.isnan(probe.value) for probe in probes)
-    if (not crossings and has_failures) or (status == "found" and not crossings[0].settled):
+    if (not crossings and has_failures) or (status == "converged" and not crossings[0].settled):
         status = "failed"
-    found = crossings[0][:3] if status == "found" else (None, None, None)
+    found = crossings[0][:3] if status == "converged" else (None, None, None)
     known |= dict(zip(("value", "bracket", "interval"), found, strict=True))
     return Threshold(
         status=status, evaluations=len(probes), crossings=crossings, probes=probes, doubts=doubts, **known

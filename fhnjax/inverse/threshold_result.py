@@ -13,11 +13,11 @@ from fhnjax.inverse.crossings import Crossing, Probe
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Threshold:
-    """What `threshold` finds. `value`, `bracket` and `interval` are None unless `status` is "found".
+    """What `threshold` finds. `value`, `bracket` and `interval` are None unless it has `converged`.
 
     Attributes:
-        status: "found", "none", "several"; "uncertain" if the runs cannot resolve the criterion's side
-            of the target; or "failed" if runs failed where they were needed.
+        status: "converged", "none", "several"; "uncertain" if the runs cannot resolve the criterion's
+            side of the target; or "failed" if runs failed where they were needed.
         bracket: The nearest values that were seen to lie on either side of the target.
         interval: Where the crossing lies with about 95% confidence, given noise or chaos. With one
             seed it holds for that seed's draws alone.
@@ -31,7 +31,7 @@ class Threshold:
     parameter: str
     criterion: str
     target: float
-    status: Literal["found", "none", "several", "uncertain", "failed"]
+    status: Literal["converged", "none", "several", "uncertain", "failed"]
     value: float | None
     bracket: tuple[float, float] | None
     interval: tuple[float, float] | None
@@ -45,14 +45,14 @@ class Threshold:
 
     @property
     def converged(self) -> bool:
-        return self.status == "found"
+        return self.status == "converged"
 
     def __repr__(self) -> str:
         first, last = self.probes[0], self.probes[-1]
         span = f"{self.parameter} from {first.at:g} to {last.at:g}"
         places = ", ".join(f"{each.value:.7g}" for each in self.crossings)
         values = np.array([probe.value for probe in self.probes]) + self.target
-        if self.status == "found":
+        if self.status == "converged":
             assert self.interval is not None
             verb = "rises" if self.crossings[0].rising else "falls"
             text = (

@@ -110,7 +110,7 @@ class Report:
     tables: Sequence[Table] = ()
     figures: Sequence[Picture] = ()
 
-    def write(self, out: str | Path, overwrite: bool = False) -> Path:
+    def write(self, out: str | Path, *, overwrite: bool = False) -> Path:
         """Write the figures, report.md and report.json into `out`/`paper`, and return that folder."""
         folder = Path(out, self.paper)
         require_free(folder, overwrite)

@@ -11,7 +11,7 @@ from fhnjax.papers.report import Report, require_free
 
 
 def reproduce(
-    paper: str, out: str | Path, overwrite: bool = False, *, progress: bool = True
+    paper: str, out: str | Path, *, overwrite: bool = False, progress: bool = True
 ) -> dict[str, Report]:
     """Write a paper's figures, `report.md` and `report.json` into `out`/`paper`, and return reports by name.
 
@@ -38,7 +38,7 @@ def reproduce(
         report = reports[name] = importlib.import_module(
             f"fhnjax.papers.{package_name(name)}.claims"
         ).report()
-        folder = report.write(out, overwrite)
+        folder = report.write(out, overwrite=overwrite)
         for claim in report.claims:
             say(f"  {claim.title}: {claim.verdict}")
         say(f"Wrote {folder} in {time.perf_counter() - began:.0f} s")

@@ -73,23 +73,23 @@ def _curve(found: "ThresholdCurve", ax: Axes) -> Axes:
 
 
 def fit(found: "Fit", *, ax: Axes | None = None) -> Axes:
-    """Draw the measure at each step from each start, and the result on other seeds."""
+    """Draw the measure at each iteration from each start, and the result on other seeds."""
     ax = style.axes_or_new(ax)
-    ax.plot(found.history[:, 1:], color="#999999", linewidth=0.8, label="other starts")
-    ax.plot(found.history[:, 0], color=_BLUE, marker=".", label="first guess")
+    ax.plot(found.learning_curve[:, 1:], color="#999999", linewidth=0.8, label="other starts")
+    ax.plot(found.learning_curve[:, 0], color=_BLUE, marker=".", label="first guess")
     ax.errorbar(
-        len(found.history),
+        len(found.learning_curve),
         found.held_out,
         2 * found.held_out_stderr,
         fmt="s",
         color=_ORANGE,
         label="other seeds",
     )
-    if 0 < 100 * np.nanmin(found.history) < np.nanmax(found.history):
+    if 0 < 100 * np.nanmin(found.learning_curve) < np.nanmax(found.learning_curve):
         ax.set_yscale("log")
     if found.target > 0 or ax.get_yscale() == "linear":
         ax.axhline(found.target, color="black", linewidth=0.8, label="target")
-    ax.set(xlabel="step", ylabel=style.plain(found.measure))
+    ax.set(xlabel="iteration", ylabel=style.plain(found.measure))
     ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     style.set_title(ax, f"{'reached' if found.converged else 'closest'} {found.achieved:.6g}")
     style.legend_below(ax, ax.get_legend_handles_labels()[0], 4)

@@ -80,7 +80,7 @@ def choose(time: Time, run: Traits, model: Model, needs: Needs) -> tuple[Time, l
     time = dataclasses.replace(time, solver=solver)
 
     if time.has_tolerances or (time.dt is None and not time.halvings and prefers_adaptive):
-        rtol = time.rtol or _RTOL[time.precision]
+        rtol = time.rtol or _RTOL[time.dtype]
         time = dataclasses.replace(time, rtol=rtol, atol=time.atol or rtol / 100, save_every=_spacing(time))
     elif time.dt is None:
         time = _with_chosen_step(time, run, noise is not None)

@@ -58,7 +58,7 @@ def solve(
             return solved._replace(checkpoint=_as_lane(solved.checkpoint))
 
         return batch.lane_by_lane(alone, start)
-    dtype, results, statuses = jax.dtypes.canonicalize_dtype(scheme.precision), dict[int, Any](), []
+    dtype, results, statuses = jax.dtypes.canonicalize_dtype(scheme.dtype), dict[int, Any](), []
     passes: dict[Any, dict[int, Any]] = {}
     for i, each in enumerate(observers):
         kind = (each.transverse, each.count) if isinstance(each, AbstractTangentObserver) else None
@@ -90,7 +90,7 @@ def opening(batch: Batch, clock: Clock, scheme: Scheme) -> Checkpoint:
     """The checkpoint at t = 0, with which a scan's first leg shares the compiled code of the rest."""
     if _is_lane_by_lane(batch, scheme):
         return batch.lane_by_lane(lambda one: _as_lane(opening(one, clock, scheme)))
-    system = System(batch, jax.dtypes.canonicalize_dtype(scheme.precision))
+    system = System(batch, jax.dtypes.canonicalize_dtype(scheme.dtype))
     if scheme.adaptive:
         return Checkpoint(system.start, {}, next_step=jnp.zeros_like(clock.dt))
     driver = FixedDriver(system, scheme, clock, [])
@@ -106,7 +106,7 @@ def room_for(batch: Batch, clock: Clock, scheme: Scheme) -> Buffers | None:
 
 @functools.partial(jax.jit, static_argnames="scheme")
 def _history(batch: Batch, clock: Clock, scheme: Scheme) -> Buffers:
-    system = System(batch, jax.dtypes.canonicalize_dtype(scheme.precision))
+    system = System(batch, jax.dtypes.canonicalize_dtype(scheme.dtype))
     return FixedDriver(system, scheme, clock, []).ring.begin()
 
 

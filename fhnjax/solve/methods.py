@@ -31,7 +31,7 @@ class Method:
     def implicit(self) -> bool:
         return self.stability == math.inf
 
-    def for_fixed_steps(self, precision: str) -> diffrax.AbstractSolver:
+    def for_fixed_steps(self, dtype: str) -> diffrax.AbstractSolver:
         if self.unrolled is not None:
             return self.unrolled
         if self.noise == "levy":
@@ -40,7 +40,7 @@ class Method:
         options: dict[str, Any] = {} if self.order == 1 else {"scan_kind": "bounded"}
         if self.implicit:
             # No smaller step comes to the rescue here, so pay for full Newton iterations.
-            tolerance = 1e-10 if precision == "float64" else 1e-4
+            tolerance = 1e-10 if dtype == "float64" else 1e-4
             options |= {"root_finder": optimistix.Newton(tolerance, tolerance), "root_find_max_steps": 30}
         return self.solver(**options)
 

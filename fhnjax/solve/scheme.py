@@ -27,7 +27,7 @@ class Scheme:
     """Changing any of this compiles anew."""
 
     solver: str
-    precision: str
+    dtype: str
     adaptive: bool
     block: int = 0
     # Whether a delay may be shorter than the step.
@@ -115,7 +115,7 @@ def scheme_for(
     """`ahead` is None for runs without delays. Spare room lets longer delays reuse the code."""
     assert time.solver is not None
     noisy, n = model.noise is not None, model.network.n
-    scheme = Scheme(time.solver, time.precision, adaptive=time.dt is None, halved=noisy and time.halvings > 0)
+    scheme = Scheme(time.solver, time.dtype, adaptive=time.dt is None, halved=noisy and time.halvings > 0)
     if not ahead and model.control is not None and model.control.reads_input:
         raise InputError(
             "The chain law reads each neuron's past input, so no lag may be shorter than the step. "
@@ -170,7 +170,7 @@ def history_bytes(scheme: Scheme, model: Model) -> int:
         variables = len(model.variables)
     may_jump = model.history is not None or model.control is not None
     series = model.network.n * variables * terms_per_step(scheme, may_jump)
-    return series * scheme.capacity * np.dtype(scheme.precision).itemsize
+    return series * scheme.capacity * np.dtype(scheme.dtype).itemsize
 
 
 def clock_for(time: Time, ring: int, rate: float) -> Clock:

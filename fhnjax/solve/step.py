@@ -37,7 +37,7 @@ class Stepper:
     def __init__(self, system: System, scheme: Scheme, clock: Clock) -> None:
         self.system, self.scheme, self.clock = system, scheme, clock
         if system.domain is None:
-            self.solver = scheme.method.for_fixed_steps(scheme.precision)
+            self.solver = scheme.method.for_fixed_steps(scheme.dtype)
         else:
             self.solver = AdditiveRungeKutta.of(scheme.method.solver, system.domain, clock.dt, reused=True)
         self.gains = {} if system.noise is None else system.noise_gain()

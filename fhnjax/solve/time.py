@@ -7,7 +7,7 @@ from fhnjax.errors import InputError, unknown
 from fhnjax.model.values import Bound, Rule, convert, whole
 from fhnjax.solve.methods import METHODS
 
-PRECISIONS = ("float64", "float32")
+DTYPES = ("float64", "float32")
 _NUMBERS: dict[str, Bound] = {
     "end": "positive",
     "discard": "non-negative",
@@ -30,7 +30,7 @@ class TimeOptions(TypedDict, total=False):
     solver: str | None
     save_every: float | None
     halvings: int
-    precision: str
+    dtype: str
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -50,7 +50,7 @@ class Time:
     solver: str | None = None
     save_every: float | None = None
     halvings: int = 0
-    precision: str = "float64"
+    dtype: str = "float64"
 
     def __post_init__(self) -> None:
         for name, bound in _NUMBERS.items():
@@ -61,8 +61,8 @@ class Time:
         object.__setattr__(self, "halvings", whole(self.halvings, "time.halvings", 0, 30))
         if self.solver is not None and self.solver not in list(METHODS):
             raise unknown("time.solver", self.solver, METHODS)
-        if self.precision not in PRECISIONS:
-            raise unknown("time.precision", self.precision, PRECISIONS)
+        if self.dtype not in DTYPES:
+            raise unknown("time.dtype", self.dtype, DTYPES)
         if self.discard >= self.end:
             raise InputError(
                 f"time.discard is {self.discard:g}, which leaves nothing before time.end, {self.end:g}. "

@@ -125,5 +125,5 @@ def test_a_custom_f_has_the_energy_and_bound_of_the_same_built_in_one():
     )
     time = {"end": 2, "dt": 1e-5, "save_every": 0.01}
     expected = layer_energy(fhn.run(built_in, **time))
-    found = layer_energy(fhn.run(custom, **time), model=custom, alpha=0)
+    found = layer_energy(fhn.run(custom, **time), model=custom, least_slope=0)
     np.testing.assert_allclose(found.to_array(), expected.to_array(), rtol=1e-7)

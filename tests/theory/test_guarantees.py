@@ -18,7 +18,7 @@ def hierarchy_model(strength=10, **parts):
 
 
 def test_strength_and_energy_level_by_hand():
-    found = hierarchy_guarantee(hierarchy_model(), delta=0.5)
+    found = hierarchy_guarantee(hierarchy_model(), margin=0.5)
     assert found.strength == pytest.approx(1.5 / 0.25)
     assert found.limit.neurons.tolist() == [2]
     level = 2 * 0.2**2 / (8 * 0.5**2 * 0.5 * 0.5)
@@ -45,10 +45,10 @@ def test_every_form_gives_its_largest_slope(neuron, slope):
 
 def test_any_f_with_a_least_slope():
     model = yang_park_2023.model(graph=WEIGHTS, f=lambda u: 0.7 * u + 0.3 * jnp.sin(u))
-    assert hierarchy_guarantee(model, alpha=0.4).strength == pytest.approx(0.6 / 0.25)
+    assert hierarchy_guarantee(model, least_slope=0.4).strength == pytest.approx(0.6 / 0.25)
     with pytest.raises(fhn.InputError, match=r"f' goes down to 0\.4"):
-        hierarchy_guarantee(model, alpha=0.5)
-    with pytest.raises(fhn.InputError, match="needs alpha"):
+        hierarchy_guarantee(model, least_slope=0.5)
+    with pytest.raises(fhn.InputError, match="needs least_slope"):
         hierarchy_guarantee(model)
 
 

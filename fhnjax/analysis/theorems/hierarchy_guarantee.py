@@ -38,17 +38,17 @@ class HierarchyGuarantee:
 
 
 def hierarchy_guarantee(
-    model: Model, *, delta: float = 0.0, alpha: float | None = None, seed: int = 0
+    model: Model, *, margin: float = 0.0, least_slope: float | None = None, seed: int = 0
 ) -> HierarchyGuarantee:
-    """The smallest strength c with c λ + alpha - 1 - delta > 0 in every component (Theorem 5.3).
+    """The smallest strength c with c λ + α - 1 - δ > 0 in every component (Theorem 5.3).
 
     A network that is no hierarchy gets an infinite strength, and the reasons. A model with delays, noise,
     stimuli or control is refused, as is one whose neurons differ in more than the constant term of v'.
 
     Args:
         model: With diffusive coupling, and eps u' = u - f(u) - v + input or any of the five forms.
-        delta: The theorem's margin. Any positive one will do, so 0 gives the smallest strength.
-        alpha: A lower bound on f'. It is exact by default, and must be given for a custom neuron.
+        margin: The theorem's δ. Any positive one will do, so 0 gives the smallest strength.
+        least_slope: Its α, a lower bound on f'. Exact by default, and needed for a custom neuron.
         seed: The run's seed, which decides the random parameters and perhaps the network.
 
     >>> import fhnjax as fhn
@@ -57,14 +57,14 @@ def hierarchy_guarantee(
     >>> found.strength, found.limit.neurons.tolist()
     (4.0, [2])
     """
-    delta = float(convert(delta, "delta", Rule("model", "non-negative")))
-    form = equations(model, seed, alpha)
+    margin = float(convert(margin, "margin", Rule("model", "non-negative")))
+    form = equations(model, seed, least_slope)
     found = hierarchy(form.network, seed=seed)
     limit, strength = None, math.inf
     if not found.obstacles:
         limit = min(found.components, key=lambda component: component.eigenvalue or 0.0)
         assert limit.eigenvalue is not None
-        strength = max(0.0, form.slope + delta) / limit.eigenvalue
+        strength = max(0.0, form.slope + margin) / limit.eigenvalue
     leaders = next(each for each in found.components if each.neurons[0] == found.leaders[0])
     decay = _decay(form, leaders, float(np.ptp(form.gamma[leaders.neurons])))
     energy = math.inf if decay is None else decay.source / decay.rate

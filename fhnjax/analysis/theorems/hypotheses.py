@@ -65,15 +65,16 @@ def equations(model: Model, seed: int, least_slope: float | None = None) -> Equa
         strength = shared_value(system.coupling.strength, "coupling.strength")
     found["gamma"] = np.broadcast_to(np.ravel(found["gamma"]), n)
     if least_slope is not None:
-        least_slope = float(convert(least_slope, "alpha", Rule("model")))
+        least_slope = float(convert(least_slope, "least_slope", Rule("model")))
         if 1 - least_slope < found["slope"] - _ROUNDING:
             raise InputError(
-                f"alpha is {least_slope:g}, but f' goes down to {1 - found['slope']:.6g}. Give that or less."
+                f"least_slope is {least_slope:g}, but f' goes down to {1 - found['slope']:.6g}. "
+                "Give that or less."
             )
         found["slope"] = 1 - least_slope
     elif not isinstance(dynamics, CubicDynamics):
         raise InputError(
-            "A custom neuron needs alpha, a lower bound on f' where eps u' = u - f(u) - v + input. Give it. "
+            "A custom neuron needs least_slope, a lower bound on f' where eps u' = u - f(u) - v + input. "
             f"The least f' for |u| up to {_PROBES[-1]:.0f} is about {1 - found['slope']:.3g}."
         )
     if not (found["eps"] > 0 and found["sigma"] * found["alpha"] > 0):

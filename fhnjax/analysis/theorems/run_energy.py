@@ -16,7 +16,7 @@ from fhnjax.model.model import Model
 from fhnjax.model.system import System
 
 
-def run_energy(run: xarray.Dataset, model: Model, seed: int, alpha: float | None) -> xarray.Dataset:
+def run_energy(run: xarray.Dataset, model: Model, seed: int, least_slope: float | None) -> xarray.Dataset:
     network = model.network.for_seed(seed)
     _require_whole(run, network.n)
     times = run["time"].values
@@ -35,7 +35,7 @@ def run_energy(run: xarray.Dataset, model: Model, seed: int, alpha: float | None
     energy = _reduced(np.add, energies, layers.component)
     try:
         bound, obstacles = energy_bounds(
-            equations(model, seed, alpha), layers, times, states["u"].T, energy.T
+            equations(model, seed, least_slope), layers, times, states["u"].T, energy.T
         )
     except OutsideTheorem as error:
         bound, obstacles = np.full_like(energy.T, np.inf), [str(error)]

@@ -62,7 +62,7 @@ def section_6() -> Runs:
     # Drawn here, since the criteria need the values of a.
     a, u, v = np.random.RandomState(0).uniform([0.5, -20, -10], [0.7, 20, 10], (graph.n, 3)).T
     system = model(STRENGTH, graph=graph).replace({"neuron.a": a, "initial.u": u, "initial.v": v})
-    guarantee = fhn.theory.hierarchy_guarantee(system, delta=graphs.DELTA)
+    guarantee = fhn.theory.hierarchy_guarantee(system, margin=graphs.DELTA)
     main = _solved(system, END)
     last = main.run.isel(time=-1)
     settled = system.replace({"initial.u": last.u.values, "initial.v": last.v.values})
