@@ -162,7 +162,7 @@ CALLS = [
     (lambda: sweep(PULSED, {"stimulus.duration": [1, 3], "stimulus.period": [2, 4]}, end=9), "overlap"),
     (lambda: sweep(PULSED, {"stimulus.start": [1], "stimulus.0.start": [2]}, end=9), "the same number"),
     (lambda: fhn.measures.Rate(threshold=0, reset=1), "Swap them"),
-    (lambda: fhn.measures.SyncTime(0), "tolerance is 0"),
+    (lambda: fhn.measures.SyncTime(tolerance=0), "tolerance is 0"),
     (lambda: fhn.simulator(fhn.Classic(), end=1), "model"),
 ]
 

@@ -25,9 +25,11 @@ def coupled(u):
 @pytest.mark.parametrize(
     ("law", "signal", "time"),
     [
-        pytest.param(control.Linear(0.7, 2.03), lambda u: 0.7 * (u.mean() - u), {}, marks=pytest.mark.slow),
+        pytest.param(
+            control.Linear(0.7, start=2.03), lambda u: 0.7 * (u.mean() - u), {}, marks=pytest.mark.slow
+        ),
         (
-            control.Pinning(2, 2.03, "level", level=0.3, neurons=[1]),
+            control.Pinning(2, start=2.03, toward="level", level=0.3, neurons=[1]),
             lambda u: [0, 2, 0] * (0.3 - u),
             {"dt": 0.0125},
         ),
@@ -53,7 +55,7 @@ def test_an_adaptive_gain_toward_a_reference_neuron():
         return np.concatenate([*pushed, *classic(ru, rv, 0), on * 0.5 * (ru - u) ** 2])
 
     expected = scipy_solution(rates, [*U, *V, *[U[0]] * 3, *[V[0]] * 3, *[0.2] * 3], TIMES, [1])
-    run = fhn.run(chain(control.Adaptive(0.2, 1, "reference", rate=0.5)), end=6, save_every=1)
+    run = fhn.run(chain(control.Adaptive(0.2, start=1, toward="reference", rate=0.5)), end=6, save_every=1)
     np.testing.assert_allclose(run.u, expected[:, :3], atol=1e-6)
     np.testing.assert_allclose(run.control_gain, expected[:, 12:], atol=1e-6)
 
@@ -114,7 +116,9 @@ def test_the_delayed_rings_of_ibrahim_2021(name, theorem):
     [
         ("thm1_on_response", control.Ibrahim2022(1, start=10)),
         pytest.param(
-            "thm2_delayed_eq27_sign", control.Ibrahim2022(2, "error", start=10), marks=pytest.mark.slow
+            "thm2_delayed_eq27_sign",
+            control.Ibrahim2022(2, added_to="error", start=10),
+            marks=pytest.mark.slow,
         ),
     ],
 )
@@ -122,7 +126,7 @@ def test_the_drive_and_response_of_ibrahim_2022(name, law):
     case = reference_case("ibrahim-2022", name)
     given, start = case["params"], case["initial_and_constant_history"]
     model = fhn.Model(
-        fhn.Nagumo(given["r"], given["b"], given["c"]),
+        fhn.Nagumo(r=given["r"], b=given["b"], c=given["c"]),
         given["G"],
         fhn.Additive(delay=given["tau1"]),
         stimulus=[fhn.Cosine(0.1 / (2 * np.pi * 0.129), 0.129), fhn.Sine(given["d"], 0.1 / np.pi)],
@@ -139,10 +143,10 @@ def test_the_drive_and_response_of_ibrahim_2022(name, law):
 @pytest.mark.parametrize(
     ("network", "law", "end"),
     [
-        pytest.param(networks.chain(5), control.LagChain(4, 20.003), 400, marks=pytest.mark.slow),
-        pytest.param(networks.ring(5), control.LagRing(4, 20.003), 200, marks=pytest.mark.slow),
-        pytest.param(networks.chain(50), control.LagChain(4, 20.003), 1600, marks=pytest.mark.slow),
-        pytest.param(networks.ring(1000), control.LagRing(4, 20.003), 200, marks=pytest.mark.slow),
+        pytest.param(networks.chain(5), control.LagChain(4, start=20.003), 400, marks=pytest.mark.slow),
+        pytest.param(networks.ring(5), control.LagRing(4, start=20.003), 200, marks=pytest.mark.slow),
+        pytest.param(networks.chain(50), control.LagChain(4, start=20.003), 1600, marks=pytest.mark.slow),
+        pytest.param(networks.ring(1000), control.LagRing(4, start=20.003), 200, marks=pytest.mark.slow),
     ],
 )
 def test_the_working_laws_reach_lag_synchrony_off_the_grid(network, law, end):
@@ -173,7 +177,7 @@ def test_the_chain_law_is_the_one_documented():
         )
 
     solved = method_of_steps(rates, [*U, *V], [0.5, lag], 6)
-    model = chain(control.LagChain(gain, start), stimulus=fhn.Cosine(0.2, 0.5 / np.pi))
+    model = chain(control.LagChain(gain, start=start), stimulus=fhn.Cosine(0.2, 0.5 / np.pi))
     run = fhn.run(model.replace({"coupling.delay": lag}), end=6, save_every=1, dt=0.005)
     np.testing.assert_allclose(run.u, [solved(t)[:3] for t in TIMES], atol=1e-6)
 
@@ -199,7 +203,7 @@ def test_the_response_measures_follow_their_formulas():
         "response_error",
         "response_precision",
         "response_lag_error",
-        fhn.measures.ResponseError("v", name="in_v"),
+        fhn.measures.ResponseError(variable="v", name="in_v"),
         fhn.measures.CustomMeasure(lambda t, u, v, response_v: response_v[1], name="own"),
     ]
     grid = sweep(model, measures=measures, discard=2, **time).squeeze()

@@ -35,7 +35,11 @@ def errors(found, paths=ABC):
 def vignette(guess):
     columns = {"time": "time", "u": "V", "v": "R"}
     return estimate(
-        fhn.Model(fhn.Ramsay(*guess)), shared("data/magi/FN_vignette41.csv"), ALL, columns=columns, starts=1
+        fhn.Model(fhn.Ramsay(**dict(zip("abc", guess, strict=True)))),
+        shared("data/magi/FN_vignette41.csv"),
+        ALL,
+        columns=columns,
+        starts=1,
     )
 
 
@@ -59,7 +63,10 @@ def test_most_single_starts_find_ten_cycles_from_u_alone():
     data = {"time": times, "u": ramsay(times)[:, 0] + np.random.default_rng(0).normal(0, 0.2, len(times))}
     best = estimate(fhn.Model(fhn.Ramsay(), initial=fhn.Initial(u=-1, v=1)), data, ALL, starts=1)
     assert (abs(values(best) - [0.2, 0.2, 3]) < 3 * errors(best)).all()
-    found = [values(estimate(fhn.Model(fhn.Ramsay(*guess)), data, ALL, starts=1)) for guess in GUESSES]
+    found = [
+        values(estimate(fhn.Model(fhn.Ramsay(**dict(zip("abc", guess, strict=True)))), data, ALL, starts=1))
+        for guess in GUESSES
+    ]
     assert sum(np.allclose(each, values(best), atol=1e-3) for each in found) >= 18
 
 
@@ -69,7 +76,9 @@ def test_intervals_cover_the_truth():
     truth = ramsay(times)
     for _ in range(100):
         u, v = (truth + random.normal(0, 0.2, truth.shape)).T
-        found = estimate(fhn.Model(fhn.Ramsay(0.4, 0.4, 2)), {"time": times, "u": u, "v": v}, ALL, starts=1)
+        found = estimate(
+            fhn.Model(fhn.Ramsay(a=0.4, b=0.4, c=2)), {"time": times, "u": u, "v": v}, ALL, starts=1
+        )
         covered += abs(values(found) - [0.2, 0.2, 3]) < 1.96 * errors(found)
     assert ((covered >= 88) & (covered <= 99)).all(), covered
 
@@ -81,7 +90,7 @@ def test_uneven_samples_with_a_gap_in_unknown_units():
     u = -40 + 22 * (ramsay(times)[:, 0] + random.normal(0, 0.05, len(times)))
     u[(times > 22) & (times < 35)] = np.nan
     data = {"time": 500 + times / 0.3, "u": u}
-    found = estimate(fhn.Model(fhn.Ramsay(0.4, 0.5, 2)), data, ALL + READOUT, origin=500)
+    found = estimate(fhn.Model(fhn.Ramsay(a=0.4, b=0.5, c=2)), data, ALL + READOUT, origin=500)
     assert found.converged
     assert (
         abs(values(found, ABC + READOUT) - [0.2, 0.2, 3, -40, 22, 0.3]) < 3.5 * errors(found, ABC + READOUT)

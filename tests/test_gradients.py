@@ -27,7 +27,7 @@ PULSED = changed(stimulus=fhn.Pulse(0.8, 2.03, 1.51))
 PULSE = {"stimulus.amplitude": 0.8, "stimulus.start": 2.03, "stimulus.duration": 1.51}
 UNEQUAL = changed(neuron=fhn.FastSlow(eps=0.01, a=[0.5, 0.7], b=0.5))
 STIFF = {"coupling.strength": 400.0, "neuron.a.0": 0.5, "neuron.eps": 0.01}
-CONTROLLED = changed(control=fhn.control.Linear(0.3, 2.03, "self", 0.77))
+CONTROLLED = changed(control=fhn.control.Linear(0.3, start=2.03, toward="self", delay=0.77))
 SPATIAL = changed(network=None, coupling=fhn.Boundary(0.4), space=fhn.Space(2, dimensions=2, cells=2))
 
 CASES = {

@@ -145,7 +145,7 @@ def spread(t, u, v):
 @functools.cache
 def twins(discard=0):
     axes = {"coupling.strength": [0, 0.1], "neuron.current": [0, 0.5]}
-    measures = [SyncTime(0.01), "rate", IsiCv(), spread]
+    measures = [SyncTime(tolerance=0.01), "rate", IsiCv(), spread]
     return sweep(TWINS, axes, measures=measures, discard=discard, **TWINS_TIME).isel(seed=0)
 
 

@@ -36,7 +36,7 @@ def couplings(kind, weights, delays):
     return {
         "diffusive": (fhn.Diffusive(0.4, **delays), lambda s, o, u: (heard(s[0] - o[0]), 0)),
         "additive": (fhn.Additive(0.4, **one_way), lambda s, o, u: (heard(s[0]), 0)),
-        "rotational": (fhn.Rotational(0.4, 1.1, **delays), lambda s, o, u: turn @ heard(s - o)),
+        "rotational": (fhn.Rotational(0.4, angle=1.1, **delays), lambda s, o, u: turn @ heard(s - o)),
         "synaptic": (
             fhn.Synaptic(0.4, reversal=1.5, threshold=0.2, slope=4, **one_way),
             lambda s, o, u: ((1.5 - u) * heard(1 / (1 + np.exp(-4 * (s[0] - 0.2)))), 0),

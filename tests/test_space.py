@@ -32,8 +32,8 @@ STARTS = {
 
 def reference_error(name, dt, **mesh):
     case = reference_case("skrzypek-you-2021", name)
-    space = Space(4, case["params"]["d"], len(case["sides"]) // 2, **mesh)
-    coupling = Boundary(1, [Piece(*each) for each in zip(FACES, case["partner"], strict=False)])
+    space = Space(4, diffusion=case["params"]["d"], dimensions=len(case["sides"]) // 2, **mesh)
+    coupling = Boundary(1, pieces=[Piece(*each) for each in zip(FACES, case["partner"], strict=False)])
     model = fhn.Model(fhn.Classic(current=0.5), coupling=coupling, initial=STARTS[name], space=space)
     run = fhn.run(model, end=case["times"][-1], save_every=1, dt=dt)
     probed = run.sel(time=case["times"], **dict.fromkeys(space.axes, case["probe_coordinates"]))
@@ -68,7 +68,7 @@ def test_the_difference_mode_decays_at_the_robin_eigenvalue_in_three_dimensions(
         waves = jnp.cos(np.sqrt(squares) * (jnp.stack(x) - np.array(sizes) / 2))
         return jnp.array([1, -1]) * waves.prod()
 
-    space = Space(sizes, 0.5, cells=1, degree=7)
+    space = Space(sizes, diffusion=0.5, cells=1, degree=7)
     model = fhn.Model(INERT, coupling=Boundary(1), initial=fhn.Initial(u=Profile(mode)), space=space)
     u = fhn.run(model, end=1, dt=0.01, save_every=1).u.values
     np.testing.assert_allclose(u[1] / u[0], np.exp(-0.5 * sum(squares)), rtol=1e-5)
@@ -82,7 +82,7 @@ PATCHES = [Piece("x-", [1, 0, 2], y=(0, 0.3)), Piece("x-", [0, 2, 1], y=(0.3, 1)
 def patchwork(neuron, strength, **more):
     initial = fhn.Initial(u=Profile(np.random.default_rng(0).uniform(-1, 1, (3, 3, 2))))
     return fhn.Model(
-        neuron, coupling=Boundary(strength, PATCHES), initial=initial, space=Space([2, 1]), **more
+        neuron, coupling=Boundary(strength, pieces=PATCHES), initial=initial, space=Space([2, 1]), **more
     )
 
 
@@ -128,7 +128,7 @@ def test_uniform_fields_follow_the_ordinary_network_through_a_short_pulse():
 def test_a_sweep_gives_the_measures_of_its_runs_and_is_stored_whole():
     model = fhn.Model(
         fhn.Classic(current=Profile([0.2, 0.6])),
-        coupling=Boundary(1, [Piece("x-", [1, 0, 2]), Piece("x+", [0, 2, 1])]),
+        coupling=Boundary(1, pieces=[Piece("x-", [1, 0, 2]), Piece("x+", [0, 2, 1])]),
         space=Space(2),
     )
     time = {"end": 6, "discard": 2, "dt": 0.05, "save_every": 0.5}
@@ -152,12 +152,12 @@ def test_a_sweep_gives_the_measures_of_its_runs_and_is_stored_whole():
     [
         ("OSC m=2 L=2 d=1", fhn.Classic(current=0.5), [1, 0], Space(2)),
         ("OSC m=4 square L=2 d=1", fhn.Classic(current=0.5), [1, 0, 3, 2], Space(2, dimensions=2)),
-        ("BISTABLE m=2 L=10 d=1", fhn.Classic(0.5, 0.2, 2, 0.1), [1, 0], Space(10)),
+        ("BISTABLE m=2 L=10 d=1", fhn.Classic(eps=0.5, a=0.2, b=2, current=0.1), [1, 0], Space(10)),
     ],
 )
 def test_the_papers_constants(key, neuron, partners, space):
     scalars = reference("skrzypek-you-2021")["scalars"]
-    model = fhn.Model(neuron, coupling=Boundary(1, [Piece("all", partners)]), space=space)
+    model = fhn.Model(neuron, coupling=Boundary(1, pieces=[Piece("all", partners)]), space=space)
     found, wanted = fhn.theory.boundary_guarantee(model), scalars[f"constants {key}"]
     assert [found.absorbing_bound, found.signal_threshold, found.decay_rate] == pytest.approx(
         [wanted["Q"], wanted["R"], wanted["mu"]], rel=1e-12
@@ -167,7 +167,7 @@ def test_the_papers_constants(key, neuron, partners, space):
 
 
 def spatial(*pieces, **more):
-    coupling = Boundary(1, pieces) if pieces else Boundary()
+    coupling = Boundary(1, pieces=pieces) if pieces else Boundary()
     return fhn.Model(fhn.Classic(), **{"coupling": coupling, "space": Space(2, dimensions=2)} | more)
 
 

@@ -10,7 +10,7 @@ from fhnjax import networks, stability
 from tests.support import sweep
 
 SLOW = pytest.mark.slow
-ROTATING = fhn.Model(fhn.FastSlow(), networks.pair(), fhn.Rotational(0.05, np.pi / 2 - 0.1))
+ROTATING = fhn.Model(fhn.FastSlow(), networks.pair(), fhn.Rotational(0.05, angle=np.pi / 2 - 0.1))
 # u' = -u / 2 + input, beside a v that decays by itself.
 LINEAR = fhn.Cubic(c3=0, c1=-0.5, sigma=0, alpha=0, beta=3)
 

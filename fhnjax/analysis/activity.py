@@ -1,5 +1,6 @@
 """Measures of what each neuron does: its spikes and its swing."""
 
+from dataclasses import KW_ONLY
 from typing import ClassVar, NamedTuple
 
 import equinox as eqx
@@ -23,6 +24,7 @@ class AbstractSpikeMeasure(AbstractMeasure):
     classic neuron. Spikes are found at the solver's steps, and timed by linear interpolation.
     """
 
+    _: KW_ONLY
     threshold: Value = option("the spike threshold", None)
     reset: Value = option("the spike reset", None)
 
@@ -69,6 +71,7 @@ class _Count(NamedTuple):
 class Rate(AbstractSpikeMeasure):
     """Spikes per neuron and unit time."""
 
+    _: KW_ONLY
     name: str = eqx.field(static=True, default="rate")
     smooth_instead: ClassVar[str] = "amplitude or isi_cv"
 
@@ -108,6 +111,7 @@ class IsiCv(AbstractSpikeMeasure):
     NaN with fewer than two intervals.
     """
 
+    _: KW_ONLY
     name: str = eqx.field(static=True, default="isi_cv")
 
     def begin(self, system: System) -> _Intervals:
@@ -139,6 +143,7 @@ class _Swing(NamedTuple):
 class Amplitude(AbstractMeasure):
     """The largest u_i minus the smallest, over the samples, averaged over neurons."""
 
+    _: KW_ONLY
     name: str = eqx.field(static=True, default="amplitude")
 
     def begin(self, system: System) -> _Swing:

@@ -4,6 +4,7 @@ E = ½ Σ (eps û² + v̂²) for the fast-slow form. In layer 0 a hat is the dis
 Further down it is the distance from the mean over the components that feed the neuron's own.
 """
 
+from dataclasses import KW_ONLY
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -77,6 +78,7 @@ class LyapunovEnergy(AbstractMeasure):
     docs/theory.md has the formula.
     """
 
+    _: KW_ONLY
     layer: int | None = eqx.field(
         static=True, default=None, converter=lambda x: x if x is None else whole(x, "The energy's layer", 0)
     )

@@ -1,5 +1,7 @@
 """Lyapunov exponents as measures."""
 
+from dataclasses import KW_ONLY
+
 import equinox as eqx
 
 from fhnjax.analysis.measure import AbstractMeasure
@@ -27,6 +29,7 @@ class AbstractExponent(AbstractMeasure, AbstractTangentObserver):
 class Lyapunov(AbstractExponent):
     """The largest Lyapunov exponent of the run, per unit time. Above 0 it is chaotic."""
 
+    _: KW_ONLY
     stderr: bool = eqx.field(static=True, default=False, converter=lambda x: flag(x, "lyapunov's stderr"))
     name: str = eqx.field(static=True, default="")
 
@@ -41,6 +44,7 @@ class TransverseLyapunov(AbstractExponent):
     """
 
     transverse = True
+    _: KW_ONLY
     stderr: bool = eqx.field(static=True, default=False, converter=lambda x: flag(x, "the exponent's stderr"))
     name: str = eqx.field(static=True, default="")
 

@@ -1,6 +1,7 @@
 """The regime of a run: one of a few named kinds of collective behaviour. docs/regimes.md has the criteria."""
 
 import math
+from dataclasses import KW_ONLY
 from typing import ClassVar, NamedTuple
 
 import equinox as eqx
@@ -62,6 +63,7 @@ class Regime(AbstractSpikeMeasure):
         sway: The largest standard deviation over time of a resting neuron's u, in gaps.
     """
 
+    _: KW_ONLY
     tolerance: Value = option("regime's tolerance", 0.4, "positive")
     lag: Value = option("regime's lag", 0.1, "positive")
     wander: Value = option("regime's wander", 0.02, "positive")

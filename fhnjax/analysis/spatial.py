@@ -1,5 +1,6 @@
 """Measures of spatial neurons (Skrzypek and You 2021)."""
 
+from dataclasses import KW_ONLY
 from typing import ClassVar
 
 import equinox as eqx
@@ -21,6 +22,7 @@ Pairs = Float[Array, "neuron neuron"]
 class AsynchronousDegree(AbstractMeasure):
     """Σ_i Σ_j of the largest, over samples, of the L² distance between the neurons' (u, v)."""
 
+    _: KW_ONLY
     name: str = eqx.field(static=True, default="asynchronous_degree")
 
     def begin(self, system: System) -> Pairs:
@@ -42,6 +44,7 @@ class AsynchronousDegree(AbstractMeasure):
 class BoundarySignal(AbstractReduction):
     """The left side of condition 5.2: the least, over samples, of strength · Σ_{i<j} ∫_Γ (u_i - u_j)²."""
 
+    _: KW_ONLY
     name: str = eqx.field(static=True, default="boundary_signal")
     reduce: ClassVar[str] = "min"
 

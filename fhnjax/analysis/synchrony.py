@@ -1,5 +1,6 @@
 """Measures of how alike the neurons are. A bar is the mean over neurons at one time."""
 
+from dataclasses import KW_ONLY
 from typing import ClassVar
 
 import equinox as eqx
@@ -23,6 +24,7 @@ def _deviation(x: Field) -> Field:
 class SyncError(AbstractReduction):
     """The root of the mean, over neurons and samples, of (u_i - ū)²."""
 
+    _: KW_ONLY
     name: str = eqx.field(static=True, default="sync_error")
     reduce: ClassVar[str] = "rms"
 
@@ -33,6 +35,7 @@ class SyncError(AbstractReduction):
 class PrecisionU(AbstractReduction):
     """The largest |u_i - ū| over neurons and samples."""
 
+    _: KW_ONLY
     name: str = eqx.field(static=True, default="precision_u")
     reduce: ClassVar[str] = "max"
 
@@ -43,6 +46,7 @@ class PrecisionU(AbstractReduction):
 class PrecisionV(AbstractReduction):
     """The largest |v_i - v̄| over neurons and samples."""
 
+    _: KW_ONLY
     name: str = eqx.field(static=True, default="precision_v")
     reduce: ClassVar[str] = "max"
 
@@ -57,6 +61,7 @@ class OrderParameter(AbstractReduction):
     u-nullcline, which every full spike goes round.
     """
 
+    _: KW_ONLY
     centre_u: Value = option("order_parameter's centre_u", None)
     centre_v: Value = option("order_parameter's centre_v", None)
     name: str = eqx.field(static=True, default="order_parameter")
@@ -77,6 +82,7 @@ class LagError(AbstractReduction):
     Every edge from j to another neuron i counts once, whatever its weight.
     """
 
+    _: KW_ONLY
     name: str = eqx.field(static=True, default="lag_error")
     reduce: ClassVar[str] = "rms"
 
@@ -98,6 +104,7 @@ class SyncTime(AbstractMeasure):
     NaN if the last sample is not below it.
     """
 
+    _: KW_ONLY
     tolerance: Value = option("sync_time's tolerance", 1e-3, "positive")
     name: str = eqx.field(static=True, default="sync_time")
     smooth_instead: ClassVar[str] = "sync_error or transverse_lyapunov"

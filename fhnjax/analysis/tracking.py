@@ -1,5 +1,6 @@
 """Measures of a controlled model: how well the response follows the drive, and what that costs."""
 
+from dataclasses import KW_ONLY
 from typing import ClassVar
 
 import equinox as eqx
@@ -23,6 +24,7 @@ def _require_response(system: System, measure: str) -> None:
 class ControlEffort(AbstractReduction):
     """The root of the mean, over neurons and samples, of the squared control signal."""
 
+    _: KW_ONLY
     name: str = eqx.field(static=True, default="control_effort")
     reduce: ClassVar[str] = "rms"
 
@@ -35,6 +37,7 @@ class ControlEffort(AbstractReduction):
 class ResponseError(AbstractReduction):
     """The root of the mean, over neurons and samples, of (drive_i - response_i)² in `variable`."""
 
+    _: KW_ONLY
     variable: str = eqx.field(static=True, default="u")
     name: str = eqx.field(static=True, default="response_error")
     reduce: ClassVar[str] = "rms"
@@ -49,6 +52,7 @@ class ResponseError(AbstractReduction):
 class ResponsePrecision(AbstractReduction):
     """The largest |u_i - response_u_i| over neurons and samples."""
 
+    _: KW_ONLY
     name: str = eqx.field(static=True, default="response_precision")
     reduce: ClassVar[str] = "max"
 
@@ -60,6 +64,7 @@ class ResponsePrecision(AbstractReduction):
 class ResponseLagError(AbstractReduction):
     """As `ResponseError` in u, with each network read as far back as its own delay."""
 
+    _: KW_ONLY
     name: str = eqx.field(static=True, default="response_lag_error")
     reduce: ClassVar[str] = "rms"
 

@@ -1,7 +1,7 @@
 """Bringing a measure to its target from several starts at once.
 
 Adam explores, since it minds neither the size of a gradient nor a plateau. Once the target is within one
-iteration, Newton's shortest step onto it takes over.
+step, Newton's shortest step onto it takes over.
 """
 
 from collections.abc import Callable

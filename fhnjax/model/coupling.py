@@ -6,6 +6,7 @@ steps at once. `drive` combines that with the present state.
 
 import abc
 from collections.abc import Callable
+from dataclasses import KW_ONLY
 from typing import Any, ClassVar, cast
 
 import equinox as eqx
@@ -92,6 +93,7 @@ class Diffusive(AbstractCoupling):
     """strength · Σ_j W[i, j] (u_j(t - delay[i, j]) - u_i(t - self_delay[i, j]))."""
 
     strength: Value = number(1.0)
+    _: KW_ONLY
     delay: Value = number(None, per="edge", bound="non-negative")
     self_delay: Value = number(None, per="edge", bound="non-negative")
     speed: Value = number(None, per="model", bound="positive")
@@ -107,6 +109,7 @@ class Additive(AbstractCoupling):
     """strength · Σ_j W[i, j] u_j(t - delay[i, j])."""
 
     strength: Value = number(1.0)
+    _: KW_ONLY
     delay: Value = number(None, per="edge", bound="non-negative")
     speed: Value = number(None, per="model", bound="positive")
 
@@ -127,6 +130,7 @@ class Rotational(AbstractCoupling):
 
     variables: ClassVar[tuple[str, ...]] = ("u", "v")
     strength: Value = number(1.0)
+    _: KW_ONLY
     angle: Value = number(0.0, per="model")
     delay: Value = number(None, per="edge", bound="non-negative")
     self_delay: Value = number(None, per="edge", bound="non-negative")
@@ -148,6 +152,7 @@ class Synaptic(AbstractCoupling):
     """
 
     strength: Value = number(1.0)
+    _: KW_ONLY
     reversal: Value = number(2.0)
     threshold: Value = number(0.0, per="model")
     slope: Value = number(10.0, per="model", bound="positive")
@@ -178,6 +183,7 @@ class Lag(AbstractCoupling):
     """
 
     strength: Value = number(1.0)
+    _: KW_ONLY
     delay: Value = number(None, bound="non-negative")
     next_strength: Value = number(None)
 

@@ -2,6 +2,7 @@
 
 import abc
 from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY
 from typing import Any, ClassVar
 
 import equinox as eqx
@@ -32,6 +33,7 @@ class AbstractNeuron(Part):
 class Classic(AbstractNeuron):
     """u' = u - u³/3 - v + input and v' = eps (u + a - b v) (FitzHugh 1961)."""
 
+    _: KW_ONLY
     eps: Value = number(0.08, bound="positive")
     a: Value = number(0.7)
     b: Value = number(0.8)
@@ -45,6 +47,7 @@ class Classic(AbstractNeuron):
 class FastSlow(AbstractNeuron):
     """eps u' = u - u³/3 - v + input and v' = u + a - b v."""
 
+    _: KW_ONLY
     eps: Value = number(0.05, bound="positive")
     a: Value = number(0.5)
     b: Value = number(0.0)
@@ -57,6 +60,7 @@ class FastSlow(AbstractNeuron):
 class Nagumo(AbstractNeuron):
     """u' = u (u - 1)(1 - r u) - v + input and v' = b u - c v."""
 
+    _: KW_ONLY
     r: Value = number(10.0)
     b: Value = number(1.0)
     c: Value = number(0.0)
@@ -69,6 +73,7 @@ class Nagumo(AbstractNeuron):
 class Ramsay(AbstractNeuron):
     """u' = c (u - u³/3 + v + input) and v' = -(u - a + b v) / c (Ramsay et al. 2007)."""
 
+    _: KW_ONLY
     a: Value = number(0.2)
     b: Value = number(0.2)
     c: Value = number(3.0, bound="positive")
@@ -84,6 +89,7 @@ class Ramsay(AbstractNeuron):
 class Cubic(AbstractNeuron):
     """eps u' = c3 u³ + c2 u² + c1 u - sigma v + input and v' = alpha u - beta v + gamma."""
 
+    _: KW_ONLY
     eps: Value = number(1.0, bound="positive")
     c3: Value = number(-1 / 3)
     c2: Value = number(0.0)

@@ -1,5 +1,6 @@
 """Additive Gaussian noise."""
 
+from dataclasses import KW_ONLY
 from typing import ClassVar
 
 import equinox as eqx
@@ -19,6 +20,7 @@ class Noise(Part):
 
     section: ClassVar[str] = "noise"
     intensity: Value = number(bound="non-negative")
+    _: KW_ONLY
     correlation_time: Value = number(None, per="model", bound="non-negative")
     on: str = eqx.field(static=True, default="u")
     common: bool = eqx.field(static=True, default=False)

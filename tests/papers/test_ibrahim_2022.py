@@ -18,7 +18,7 @@ G = 0.4 * (W - np.diag(W.sum(1)))
 
 def small(law):
     parts = {"stimulus": fhn.Cosine(0.3, 0.1), "response": fhn.Response(), "control": law}
-    return fhn.Model(fhn.Nagumo(R, B, C), W, fhn.Diffusive(0.4), **parts)
+    return fhn.Model(fhn.Nagumo(r=R, b=B, c=C), W, fhn.Diffusive(0.4), **parts)
 
 
 def positive_minors(matrix):
@@ -34,7 +34,7 @@ def least_eigenvalue(matrix):
 def test_theorem_2s_matrix_is_equation_36(q1, q2):
     corner = np.diag(R * q2 / 2 - (1 + R) * q1 / 2 + 1 + G[:, 0] * (B - C)) - G
     expected = np.block([[corner, np.diag(1 + B - C)], [-np.diag(B), np.diag(C)]])
-    found = control_matrix(small(Ibrahim2022(2, "error")), q1=q1, q2=q2)
+    found = control_matrix(small(Ibrahim2022(2, added_to="error")), q1=q1, q2=q2)
     np.testing.assert_allclose(found.matrix, expected, atol=1e-12)
     assert found.positive_minors == positive_minors(expected)
     assert found.least_eigenvalue == pytest.approx(least_eigenvalue(expected))
@@ -48,13 +48,13 @@ def test_theorem_1s_matrix_is_equation_18_at_its_worst_phase():
         return np.block([[np.diag(corner) - 2 * G, np.diag(side)], [-np.diag(B), np.diag(C)]])
 
     each = [printed(angle) for angle in np.radians(np.arange(360))]
-    found = control_matrix(small(Ibrahim2022(1, "error")), q1=2, q2=3)
+    found = control_matrix(small(Ibrahim2022(1, added_to="error")), q1=2, q2=3)
     np.testing.assert_allclose(found.matrix, min(each, key=least_eigenvalue), atol=1e-12)
     assert found.positive_minors == min(map(positive_minors, each))
 
 
 def test_the_matrix_follows_the_gain_and_the_place_of_the_law():
-    laws = (Ibrahim2022(2, "error"), Ibrahim2022(2, "response", gain=-2))
+    laws = (Ibrahim2022(2, added_to="error"), Ibrahim2022(2, added_to="response", gain=-2))
     first, second = (control_matrix(small(law), q1=2, q2=3).matrix for law in laws)
     np.testing.assert_allclose(first, second)
 

@@ -1,6 +1,7 @@
 """Feedback on the distance from a target: linear, pinning and with an adaptive gain."""
 
 from collections.abc import Sequence
+from dataclasses import KW_ONLY
 from typing import TYPE_CHECKING
 
 import equinox as eqx
@@ -31,6 +32,7 @@ class AbstractFeedback(AbstractControl):
     """
 
     gain: Value = number()
+    _: KW_ONLY
     start: Value = number(0.0)
     toward: str | None = eqx.field(static=True, default=None)
     delay: Value = number(None, per="model", bound="non-negative")
@@ -91,6 +93,7 @@ class Linear(AbstractFeedback):
 class Pinning(AbstractFeedback):
     """gain · e_i on the listed `neurons` alone. The coupling has to carry the rest along."""
 
+    _: KW_ONLY
     neurons: Sequence[int] = eqx.field(static=True, default=(0,))
 
     def check(self) -> None:
@@ -113,6 +116,7 @@ class Adaptive(AbstractFeedback):
     """k_i · e_i, where k_i starts at `gain` and grows as k_i' = rate · e_i². Runs hold control_gain."""
 
     gain: Value = number(0.0)
+    _: KW_ONLY
     rate: Value = number(1.0, bound="non-negative")
 
     def variables(self, neuron_variables: tuple[str, ...]) -> tuple[str, ...]:

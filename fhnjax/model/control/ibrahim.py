@@ -1,6 +1,7 @@
 """The control laws of Ibrahim et al. 2021 and 2022, as printed. b and c are those of the nagumo form."""
 
 import math
+from dataclasses import KW_ONLY
 from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
@@ -41,6 +42,7 @@ class Ibrahim2021(AbstractControl):
     """
 
     theorem: int = eqx.field(static=True, default=1)
+    _: KW_ONLY
     exponent: str | None = eqx.field(static=True, default=None)
     lag: str | None = eqx.field(static=True, default=None)
     gain: Value = number(1.0)
@@ -98,6 +100,7 @@ class Ibrahim2022(AbstractControl):
     """
 
     theorem: int = eqx.field(static=True, default=1)
+    _: KW_ONLY
     added_to: str = eqx.field(static=True, default="response")
     gain: Value = number(1.0)
     start: Value = number(0.0)

@@ -1,6 +1,7 @@
 """Laws that reach lag synchrony, u_{i+1}(t) = u_i(t - τ_i), under a forcing that is not shifted."""
 
 import math
+from dataclasses import KW_ONLY
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import jax.numpy as jnp
@@ -26,6 +27,7 @@ class LagChain(AbstractControl):
 
     reads_input: ClassVar[bool] = True
     gain: Value = number()
+    _: KW_ONLY
     start: Value = number(0.0)
 
     def check_model(self, model: "Model") -> None:
@@ -51,6 +53,7 @@ class LagRing(AbstractControl):
     """
 
     gain: Value = number()
+    _: KW_ONLY
     start: Value = number(0.0)
     amplitude: Value = number(0.5, per="model")
     near_period: Value = number(10.0, per="model", bound="positive")

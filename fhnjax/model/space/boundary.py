@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY
 from typing import Any
 
 import equinox as eqx
@@ -33,6 +34,7 @@ class Piece:
 
     face: str
     partners: Sequence[int]
+    _: KW_ONLY
     x: Span | None = None
     y: Span | None = None
     z: Span | None = None
@@ -88,6 +90,7 @@ class Boundary(AbstractCoupling):
     """
 
     strength: Value = number(1.0, per="model", bound="non-negative")
+    _: KW_ONLY
     pieces: Sequence[Piece] = eqx.field(static=True, default=(Piece("all", (1, 0)),))
 
     def check(self) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import KW_ONLY
 from typing import ClassVar
 
 import equinox as eqx
@@ -25,6 +26,7 @@ class Space(Part):
 
     section: ClassVar[str] = "space"
     size: Value = number(bound="positive")
+    _: KW_ONLY
     diffusion: Value = number(1.0, per="model", bound="positive")
     dimensions: int | None = eqx.field(static=True, default=None)
     cells: int | Sequence[int] | None = eqx.field(static=True, default=None)

@@ -19,7 +19,7 @@ START = 130.0  # when the paper switches its control on
 
 _THEOREM_1, _THEOREM_2 = (fhn.control.Ibrahim2021(theorem, start=START) for theorem in (1, 2))
 # The gain must exceed the cubic's largest slope, which is (r + 1)² / (3 r) - 1.
-_CHAIN_LAW = fhn.control.LagChain(4, START)
+_CHAIN_LAW = fhn.control.LagChain(4, start=START)
 
 
 def one_way(n: int = 5, *, noise: float = 0, common: bool = True, control: Any = _THEOREM_1) -> fhn.Model:
@@ -41,7 +41,7 @@ def one_way(n: int = 5, *, noise: float = 0, common: bool = True, control: Any =
 def two_way(n: int = 5, *, noise: float = 0, common: bool = True, control: Any = _THEOREM_2) -> fhn.Model:
     """Equations 6 and 7, in which each neuron hears both neighbours, under the law of Theorem 2.
 
-    The arguments are those of `one_way`. `control=fhnjax.control.LagRing(4, START)` reaches lag synchrony.
+    The arguments are those of `one_way`. `fhnjax.control.LagRing(4, start=START)` reaches lag synchrony.
     """
     return _model(_ring(n, directed=False), fhn.Uniform(0, 0.1), noise, common, control)
 

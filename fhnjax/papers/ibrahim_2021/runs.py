@@ -123,7 +123,7 @@ def outcome(trial: Trial) -> Outcome:
         # The jump at the switch-on has to travel the whole chain, at a mean lag of 19 per neuron.
         model, end = chain(trial.n), END + 22 * trial.n
     else:
-        model, end = two_way(trial.n, control=fhn.control.LagRing(4, START)), END
+        model, end = two_way(trial.n, control=fhn.control.LagRing(4, start=START)), END
     measures = list(Outcome._fields[1:])
     grid = fhn.sweep(
         model,

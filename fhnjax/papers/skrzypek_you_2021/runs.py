@@ -23,7 +23,13 @@ _SAMPLES = 800
 
 def _meshed(model: fhn.Model, cells: int) -> fhn.Model:
     assert model.space is not None
-    space = fhn.Space(model.space.size, model.space.diffusion, model.space.dimensions, cells, degree=8)
+    space = fhn.Space(
+        model.space.size,
+        diffusion=model.space.diffusion,
+        dimensions=model.space.dimensions,
+        cells=cells,
+        degree=8,
+    )
     return fhn.Model(model.neuron, coupling=model.coupling, initial=model.initial, space=space)
 
 
