@@ -23,7 +23,7 @@ from fhnjax.io.sweep_store import SweepStore
 from fhnjax.model.model import Model
 from fhnjax.progress import SweepBar, progress_bar
 from fhnjax.solve.simulator import Simulator
-from fhnjax.solve.time import Time, TimeOptions
+from fhnjax.solve.time import Time, TimeOptions, overridden, require_time_keys
 
 
 def run(
@@ -51,14 +51,14 @@ def run(
     >>> fhn.run(fhn.Model(fhn.Classic(current=0.5)), end=10, dt=0.05, save_every=1).u.shape
     (11, 1)
     """
+    require_time_keys(time, run)
     plain = {"seeds": 1, "axes": {}, "scan": None, "refine": False}
     experiment = dataclasses.replace(_experiment(model, time, seed=seed), **plain)  # type: ignore[arg-type]
     with contextlib.ExitStack() as stack:
         place = None if out is None else stack.enter_context(claimed(out))
         earlier = None if continue_from is None else continuation.EarlierRun(continue_from, experiment)
         grows = place is not None and continuation.grows_in(place, earlier, overwrite)
-        asked, after = (experiment.time, None) if earlier is None else (earlier.time, earlier.pause)
-        assert isinstance(asked, Time)
+        asked, after = (experiment.timing, None) if earlier is None else (earlier.time, earlier.pause)
         solved = solve_run(experiment.model, asked, experiment.seed, device, after)
         solved = solved if earlier is None else earlier.joined(solved)
         result = results.run_result(experiment, solved)
@@ -116,6 +116,7 @@ def sweep(
     >>> (grid.sync_error.max("seed") < 0.01).values.tolist()
     [False, True]
     """
+    require_time_keys(time, sweep)
     settings = {"seed": seed, "seeds": seeds, "measures": measures, "axes": axes}
     experiment = _experiment(model, time, **settings, scan=scan, refine=refine, check=check)
     with contextlib.ExitStack() as stack:
@@ -163,6 +164,7 @@ def simulator(
     >>> bool(jax.grad(error)(0.1) < 0)
     True
     """
+    require_time_keys(time, simulator)
     if gradients not in ("reverse", "forward"):
         raise unknown("gradients", gradients, ("reverse", "forward"))
     widest = jax.dtypes.canonicalize_dtype(float).name
@@ -175,7 +177,8 @@ def simulator(
 def _experiment(given: Model | Experiment, time: Mapping[str, Any], **settings: Any) -> Experiment:
     settings = {name: value for name, value in settings.items() if value is not None}
     experiment = given if isinstance(given, Experiment) else Experiment(given, {})
-    return dataclasses.replace(experiment, **settings).with_time(time)
+    time = Time.of(overridden(experiment.time, time)).table()
+    return dataclasses.replace(experiment, time=time, **settings)
 
 
 def _warn(notes: Iterable[str]) -> None:

@@ -15,7 +15,7 @@ class FhnjaxWarning(UserWarning):
 def unknown(what: str, given: object, valid: Iterable[str]) -> InputError:
     """The error for a name that is not among the valid ones, with the nearest that is."""
     names = list(valid)
-    nearest = difflib.get_close_matches(str(given).lower(), names, n=1, cutoff=0.5)
+    nearest = difflib.get_close_matches(str(given).lower(), names, n=1, cutoff=0.6)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
     return InputError(f"Unknown {what} {given!r}.{hint} Valid: {', '.join(names) or 'none here'}.")
 

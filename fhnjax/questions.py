@@ -13,11 +13,12 @@ from fhnjax.inverse.estimate import find_estimate
 from fhnjax.inverse.fit import Fit, find_fit
 from fhnjax.inverse.job import Job
 from fhnjax.inverse.threshold import find_threshold
+from fhnjax.inverse.threshold_result import Threshold, ThresholdCurve
 from fhnjax.inverse.verdict import Estimate
 from fhnjax.io.recordings import read_recording
 from fhnjax.model.model import Model
 from fhnjax.progress import progress_bar
-from fhnjax.solve.time import TimeOptions
+from fhnjax.solve.time import TimeOptions, require_time_keys
 
 
 def threshold(
@@ -34,7 +35,7 @@ def threshold(
     seed: int | None = None,
     progress: bool = True,
     **time: Unpack[TimeOptions],
-) -> Any:
+) -> Threshold | ThresholdCurve:
     """Find where `criterion` crosses `target`, by Newton's method safeguarded by the bracket.
 
     Returns a `Threshold`, or with `along` a `ThresholdCurve`. Printing either says whether it converged.
@@ -53,6 +54,7 @@ def threshold(
         progress: Whether to count evaluations on standard error.
         **time: The keys of the [time] table. For an exponent all may be left out.
     """
+    require_time_keys(time, threshold)
     settings = {"bracket": bracket, "criterion": criterion, "target": target, "along": along}
     settings |= {"parameter": parameter, "tolerance": tolerance, "probes": probes, "seeds": seeds}
     return Job.of(model, "threshold", seed, time, **settings).call(
@@ -99,14 +101,10 @@ def fit(
         progress: Whether to show a bar on standard error.
         **time: The keys of the [time] table. Only `end` is needed.
     """
-    settings: dict[str, Any] = {
-        "parameters": parameters,
-        "measure": measure,
-        "target": target,
-        "bounds": bounds,
-    }
+    require_time_keys(time, fit)
+    settings: dict[str, Any] = {"parameters": parameters, "measure": measure, "target": target}
     settings |= {"symmetric": symmetric, "total": total, "sparsity": sparsity, "tolerance": tolerance}
-    settings |= {"starts": starts, "iterations": iterations, "seeds": seeds}
+    settings |= {"bounds": bounds, "starts": starts, "iterations": iterations, "seeds": seeds}
     return Job.of(model, "fit", seed, time, **settings).call(
         "fit", find_fit, bars=functools.partial(progress_bar, progress)
     )
@@ -139,7 +137,8 @@ def estimate(
 
     Args:
         model: A model whose values are the first guess, or an experiment with an [estimate] table.
-        data: A file; a run; or a dict of "time", "u" and perhaps "v", over (time, neuron), NaN in gaps.
+        data: A file; a run; or a dict or DataFrame of "time", "u" and perhaps "v", over (time, neuron),
+            with NaN in gaps.
         parameters: Dotted paths, which may include "recording.offset", "recording.scale" and
             "recording.time_unit".
         columns: For a file, the column of "time", of "u" and perhaps of "v". For a network, lists of them.

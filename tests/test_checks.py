@@ -121,7 +121,7 @@ def test_drift_needs_a_steady_trend_that_matters():
 def test_the_estimated_cost_stays_under_a_tenth(strengths, delays, workers):
     demo = fhn.load_experiment(ROOT / "sweeps" / "demo.toml")
     axes = {"coupling.strength": np.linspace(0, 0.3, strengths), "coupling.delay": np.linspace(9, 60, delays)}
-    experiment = fhn.Experiment(demo.model, demo.time, axes=axes).with_time({"end": 1e5})
+    experiment = fhn.Experiment(demo.model, demo.time | {"end": 1e5}, axes=axes)
     sweeper = Sweeper(experiment, Tiling(Capacity(workers, 2**12, 2**27)))
     tiles = sweeper.schedule.tiles(np.arange(sweeper.grid.size))
     reruns, share = choose_reruns(tiles, tiles, workers)

@@ -28,7 +28,7 @@ def gpu(gigabytes):
 
 
 def planned(model, time, devices=None, **settings):
-    experiment = fhn.Experiment(model, {"end": 100} | time, **{"axes": AXES} | settings).with_time({})
+    experiment = fhn.Experiment(model, {"end": 100} | time, **{"axes": AXES} | settings)
     sweeper = Sweeper(experiment, Tiling(capacity_of(devices or [gpu(16)], None, None)))
     return sweeper, sweeper.schedule.tiles(np.arange(sweeper.grid.size))
 

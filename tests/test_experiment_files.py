@@ -72,7 +72,7 @@ def test_axes_are_lists_or_ranges_with_or_without_quotes(load):
 @pytest.mark.parametrize("newline", ["\n", "\r\n"])
 def test_files_from_any_editor(load, encoding, newline):
     experiment = load(f"# ε for Müller\nseed = 7\n{BASE}".replace("\n", newline), encoding)
-    assert (experiment.seed, experiment.time.dt) == (7, 0.1)
+    assert (experiment.seed, experiment.time["dt"]) == (7, 0.1)
 
 
 def write_inputs(folder):
@@ -179,7 +179,7 @@ def plain(network=None, coupling=None):
 def test_a_stored_run_makes_itself_again(tmp_path, model):
     first = fhn.run(model, seed=5, end=1, solver="heun", out=tmp_path / "result.zarr")
     restored = fhn.load_experiment(tmp_path / "result.zarr")
-    assert restored.time.dt is not None
+    assert "dt" in restored.time
     xarray.testing.assert_identical(fhn.run(restored), first)
 
 

@@ -39,7 +39,7 @@ def test_yang_park_trajectories_with_nothing_chosen_by_hand(name, solver):
     run = fhn.run(hierarchy_model(case), end=5).sel(time=case["times"])
     np.testing.assert_allclose(run.u, case["u"], atol=1e-6, rtol=0)
     np.testing.assert_allclose(run.v, case["v"], atol=1e-6, rtol=0)
-    assert fhn.load_experiment(run).time.solver == solver
+    assert fhn.load_experiment(run).time["solver"] == solver
 
 
 def upward_crossings(times, u):

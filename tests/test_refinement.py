@@ -21,7 +21,7 @@ def refined(shape, axes, seeds=1, **options):
         measures="sync_error",
         refine=options or True,
     )
-    grid = experiment.with_time({}).grid()
+    grid = experiment.grid()
     truth = shape(*np.meshgrid(*grid.coordinates, indexing="ij")).ravel().astype(float)
     status, truth = (truth < 0).astype(np.int8), np.where(truth < 0, np.nan, truth)
     findings = Findings(grid.size, experiment.measures, refined=True)

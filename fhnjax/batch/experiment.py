@@ -1,6 +1,7 @@
 """A model together with how it is run and swept: what an experiment file holds."""
 
 import dataclasses
+import functools
 import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,21 +11,24 @@ from fhnjax.batch.grid import Grid, axis_values
 from fhnjax.batch.refinement import Refinement
 from fhnjax.errors import InputError, unknown
 from fhnjax.model.model import Model, require_model
-from fhnjax.model.values import LARGEST_SEED, brief, checked_seed, flag, whole
+from fhnjax.model.values import LARGEST_SEED, brief, checked_seed, flag, is_traced, whole
 from fhnjax.solve.kernel import needs_of
-from fhnjax.solve.time import Time
+from fhnjax.solve.time import Time, require_time_keys
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Experiment:
-    """What `fhnjax.load_experiment` returns. `run` and `sweep` take one in place of a model.
+    """What `fhnjax.load_experiment` returns. `run`, `sweep` and the searches take one in place of a model.
 
-    `inputs` maps each file that was read for it to its SHA-256. `jobs` holds the tables [threshold], [fit]
-    and [estimate]. With one of those, `time` is a plain table if the file gives no end.
+    Attributes:
+        model: What is simulated.
+        time: The table [time], as a dict.
+        seed: The first seed.
+        seeds, measures, axes: Those of the table [sweep].
     """
 
     model: Model
-    time: Time | Mapping[str, Any]
+    time: Mapping[str, Any]
     seed: int = 0
     seeds: int = 1
     measures: Sequence[Any] = ("sync_error", "order_parameter")
@@ -32,11 +36,18 @@ class Experiment:
     check: bool = True
     refine: Any = False
     scan: str | None = None
+    # The SHA-256 of each file that was read, and the tables [threshold], [fit] and [estimate].
     inputs: Mapping[str, str] = dataclasses.field(default_factory=dict)
     jobs: Mapping[str, Mapping[str, Any]] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
         require_model(self.model)
+        if is_traced(self.model):
+            raise InputError(
+                "This call returns labelled arrays, and does not work under jit, vmap or grad. "
+                "Use the pure function from fhnjax.simulator."
+            )
+        require_time_keys(self.time)
         if not isinstance(self.axes, Mapping):
             raise InputError(
                 f'sweep.axes is {brief(self.axes)}. Map paths to values: {{"coupling.strength": [0, 1]}}.'
@@ -71,20 +82,16 @@ class Experiment:
 
     def __repr__(self) -> str:
         axes = {path: f"{len(x)} values from {x.min():g} to {x.max():g}" for path, x in self.axes.items()}
-        time = self.time.table() if isinstance(self.time, Time) else self.time
         sweep = {"measures": [each.name for each in self.measures], "axes": axes}
         sweep |= {name: x for name in ("refine", "scan") if (x := getattr(self, name))}
-        shown = {"time": time, "seed": self.seed, "seeds": self.seeds} | sweep | dict(self.jobs)
+        shown = {"time": self.time, "seed": self.seed, "seeds": self.seeds} | sweep | dict(self.jobs)
         lines = [f"model={self.model!r}", *(f"{name}={value!r}" for name, value in shown.items())]
         return "Experiment(\n" + textwrap.indent(",\n".join(lines), "    ") + "\n)"
 
-    def with_time(self, options: Mapping[str, Any]) -> "Experiment":
-        """With these keys of [time] changed, and then none that is needed left open."""
-        time = (
-            Time.of(options, self.time) if isinstance(self.time, Time) else Time.of({**self.time, **options})
-        )
-        return dataclasses.replace(self, time=time)
+    @functools.cached_property
+    def timing(self) -> Time:
+        """`time`, checked and with its defaults. A search may do without an end, and so without this."""
+        return Time.of(self.time)
 
     def grid(self) -> Grid:
-        assert isinstance(self.time, Time)
-        return Grid(self.model, self.time, self.axes, self.seed, self.seeds, self.scan, self.measures)
+        return Grid(self.model, self.timing, self.axes, self.seed, self.seeds, self.scan, self.measures)

@@ -17,7 +17,7 @@ from fhnjax.model.batch import Batch
 from fhnjax.model.model import Model
 from fhnjax.model.paths import Place, locate
 from fhnjax.model.values import Rule, as_floats, brief, convert, whole
-from fhnjax.solve.time import SWEEPABLE, Time
+from fhnjax.solve.time import SWEEPABLE, Time, overridden
 
 # Points are numbered in C order over (*axes, seed), or in a scan over (*axes, direction, seed).
 Points = Int[np.ndarray, " point"]
@@ -175,7 +175,7 @@ class Grid:
             }
             # Setting each lane's place once makes sure that it exists, as a plain number.
             values |= {self.paths[d]: self.coordinates[d][0] for d in self.lane_places}
-            model, time = self.model.replace(values), Time.of(timing, self.time)
+            model, time = self.model.replace(values), Time.of(overridden(self.time.table(), timing))
             if self.scanned is not None:
                 chosen |= {self.scanned: int(self.coordinates[self.scanned].argmin()), len(self.paths): 0}
             points = numbers[tuple(chosen.get(d, slice(None)) for d in range(len(self.shape)))]

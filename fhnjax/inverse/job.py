@@ -1,6 +1,5 @@
 """What thresholds, fits and estimates share: where their settings come from."""
 
-import dataclasses
 import inspect
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -9,7 +8,7 @@ from fhnjax.batch.experiment import Experiment
 from fhnjax.errors import InputError, unknown
 from fhnjax.model.model import Model, require_model
 from fhnjax.model.values import LARGEST_SEED, whole
-from fhnjax.solve.time import Time
+from fhnjax.solve.time import overridden
 
 # Far below any tolerance, and enough for chaos to make a run a different one.
 JITTER = {"float64": 1e-10, "float32": 1e-6}
@@ -32,11 +31,7 @@ class Job(NamedTuple):
         if isinstance(given, Experiment):
             model, table = given.model, dict(given.jobs.get(name, {}))
             seed = given.seed if seed is None else seed
-            if isinstance(given.time, Time):
-                merged = dataclasses.asdict(Time.of(time, given.time))
-                options = {key: value for key, value in merged.items() if value or key in time}
-            else:
-                options = dict(given.time) | options
+            options = overridden(given.time, time)
             if "seeds" in arguments and given.seeds > 1:
                 table.setdefault("seeds", given.seeds)
         require_model(model)

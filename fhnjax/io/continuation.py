@@ -83,8 +83,7 @@ class EarlierRun:
             raise InputError(
                 "The run to continue failed, so it has no state to go on from. Mend it and start anew."
             )
-        earlier, wanted = Time.of(json.loads(self.result.attrs["choices"])[0]), experiment.time
-        assert isinstance(wanted, Time)
+        earlier, wanted = Time.of(json.loads(self.result.attrs["choices"])[0]), experiment.timing
         if wanted.end <= earlier.end:
             raise InputError(
                 f"time.end is {wanted.end:g}, and the run to continue has reached {earlier.end:g}. Give a "

@@ -24,7 +24,6 @@ from fhnjax.model.part import Part
 from fhnjax.model.space.boundary import Piece
 from fhnjax.model.space.profile import Profile
 from fhnjax.model.stimuli import STIMULI
-from fhnjax.solve.time import Time
 
 # Longer arrays are stored as compressed bytes.
 _LONGEST_LIST = 10_000
@@ -45,7 +44,7 @@ def describe(experiment: Experiment) -> str:
         "control": model.control and _named(model.control, "kind", CONTROLS),
         "response": model.response and _settings(model.response),
         "space": model.space and _settings(model.space),
-        "time": experiment.time.table() if isinstance(experiment.time, Time) else experiment.time,
+        "time": experiment.timing.table(),
         "sweep": {
             "seeds": experiment.seeds,
             "measures": [_named(each, "kind", MEASURES) for each in experiment.measures],

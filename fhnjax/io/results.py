@@ -86,7 +86,7 @@ def _attributes(
 ) -> dict[str, Any]:
     """Nested values are JSON text, which NetCDF can hold too."""
     if len(choices) == 1:
-        experiment = dataclasses.replace(experiment, time=choices[0])
+        experiment = dataclasses.replace(experiment, time=choices[0].table())
     return {
         "format_version": FORMAT_VERSION,
         "kind": kind,

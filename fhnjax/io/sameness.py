@@ -8,15 +8,13 @@ from typing import Any
 from fhnjax.batch.experiment import Experiment
 from fhnjax.io.description import describe
 from fhnjax.model.values import brief
-from fhnjax.solve.time import Time
 
 _ABSENT = "not given"
 
 
 def identity(experiment: Experiment, fingerprint: str) -> dict[str, Any]:
     """What a store notes besides its attributes: the time as it was given, and the user's functions."""
-    assert isinstance(experiment.time, Time)
-    return {"time": experiment.time.table(), "functions": fingerprint}
+    return {"time": experiment.timing.table(), "functions": fingerprint}
 
 
 def difference(

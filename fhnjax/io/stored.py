@@ -28,7 +28,6 @@ def model_of(result: xarray.Dataset, given: "Model | None") -> "Model":
     """The stored model, or the given one if it agrees with what is stored."""
     from fhnjax.batch.experiment import Experiment
     from fhnjax.io.description import describe, restore
-    from fhnjax.solve.time import Time
 
     if given is None:
         # A measure made of a Python function is no reason to go without the model.
@@ -39,7 +38,7 @@ def model_of(result: xarray.Dataset, given: "Model | None") -> "Model":
                 "In Python, give the model that made it as model=."
             )
         return restore(json.dumps(stored)).model
-    described = _comparable(describe(Experiment(given, Time(end=1))))
+    described = _comparable(describe(Experiment(given, {"end": 1})))
     stored = _comparable(result.attrs["experiment"]) if "experiment" in result.attrs else described
     for name in given.sections():
         if described.get(name) != stored.get(name):

@@ -73,11 +73,12 @@ def experiment_from(tables: Mapping[str, Any], folder: Path) -> Experiment:
         listed = sweep["measures"] if isinstance(sweep["measures"], list) else [sweep["measures"]]
         sweep["measures"] = list(map(_measure, listed))
     sweep["axes"] = _flat_axes(table_at(sweep, "axes"))
-    options, jobs = (
+    time, jobs = (
         table_at(tables, "time"),
         {name: _job(tables, name, files) for name in _JOBS if name in tables},
     )
-    time = options if jobs and "end" not in options else Time.of(options)
+    if "end" in time or not jobs:
+        Time.of(time)  # Checked now, while an error can name the file.
     return Experiment(model, time, tables.get("seed", 0), inputs=files.digests, jobs=jobs, **sweep)
 
 

@@ -32,11 +32,15 @@ class Solution(NamedTuple):
     values: dict[str, Float[Array, "..."]]
     status: Int[Array, ""]
 
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name!r}: {brief(x)}" for name, x in self.values.items())
+        return f"Solution(times={brief(self.times)}, values={{{values}}}, status={brief(self.status)})"
+
 
 class Simulator:
     """A pure function of a model and a seed. Make one with `fhnjax.simulator`.
 
-    `time` holds the solver and the step that were chosen.
+    `time` is the table [time], with the solver and the step that were chosen.
     """
 
     def __init__(
@@ -64,12 +68,13 @@ class Simulator:
             demand = Demand(demand.run, *self._delays)
         planned = Plan.of(model, time, demand, needs, reversible=reversible)
         planned.warn(set())
-        self.time, self._scheme, self._clock, _ = planned
+        self.time: dict[str, Any] = planned.time.table()
+        self._scheme, self._clock = planned.scheme, planned.clock
         self._measures = measures and {name: each.for_model(model) for name, each in measures.items()}
         self._solve = eqx.filter_jit(self._solved)
 
     def __repr__(self) -> str:
-        return f"Simulator(measures={self._measures and list(self._measures)}, time={self.time.table()})"
+        return f"Simulator(measures={self._measures and list(self._measures)}, time={self.time})"
 
     def __call__(self, model: Model, seed: Any = 0) -> Solution:
         """`model` may differ from the planned one in any number, but not in its edges or its parts."""

@@ -1,6 +1,9 @@
 """How long to run, and with what steps."""
 
 import dataclasses
+import inspect
+import itertools
+from collections.abc import Callable, Mapping
 from typing import Any, TypedDict
 
 from fhnjax.errors import InputError, unknown
@@ -87,19 +90,27 @@ class Time:
         return {key: value for key, value in dataclasses.asdict(self).items() if value is not None}
 
     @classmethod
-    def of(cls, options: Any, base: "Time | None" = None) -> "Time":
-        """From a mapping of keys, which override those of `base`."""
-        names = [field.name for field in dataclasses.fields(cls)]
-        for key in options:
-            if key not in names:
-                raise unknown("key in time", key, names)
-        if base is not None:
-            # Asking for one kind of step replaces the other kind.
-            asked = {key for key, value in options.items() if value}
-            cleared: dict[str, Any] = {"dt": None, "halvings": 0} if asked & {"rtol", "atol"} else {}
-            if asked & {"dt", "halvings"}:
-                cleared |= {"rtol": None, "atol": None}
-            return dataclasses.replace(base, **cleared | dict(options))
-        if "end" not in options:
+    def of(cls, table: Mapping[str, Any]) -> "Time":
+        require_time_keys(table)
+        if "end" not in table:
             raise InputError("time.end is missing. Say how long to run, such as end = 400.")
-        return cls(**options)
+        return cls(**table)
+
+
+def require_time_keys(table: Mapping[str, Any], call: Callable[..., Any] | None = None) -> None:
+    """If the keys are the spare arguments of a `call`, a wrong one may be a slip for one of its own."""
+    valid, what = [field.name for field in dataclasses.fields(Time)], "key in time"
+    if call is not None:
+        own = (x.name for x in inspect.signature(call).parameters.values() if x.kind != x.VAR_KEYWORD)
+        valid, what = [*own, *valid], f"argument of {call.__name__}:"
+    for key in table:
+        if key not in valid:
+            raise unknown(what, key, valid)
+
+
+def overridden(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A [time] table with some keys changed. Asking for one kind of step drops the other kind."""
+    asked, dropped = {key for key, value in changes.items() if value}, set[str]()
+    for kind, other in itertools.permutations([{"dt", "halvings"}, {"rtol", "atol"}]):
+        dropped |= other if asked & kind else set()
+    return {key: value for key, value in table.items() if key not in dropped} | dict(changes)

@@ -29,7 +29,7 @@ from fhnjax.model.values import brief, checked_bracket, whole
 from fhnjax.progress import progress_bar
 from fhnjax.solve.exponent_time import time_for_exponents
 from fhnjax.solve.tangent import SEGMENTS
-from fhnjax.solve.time import TimeOptions
+from fhnjax.solve.time import TimeOptions, require_time_keys
 
 Numbers = Complex[np.ndarray, " point"]
 
@@ -52,6 +52,7 @@ def master_stability(
         seed: Decides the initial state and any common noise. Default 0.
         **time: The keys of the [time] table. By default, about a hundred cycles after a transient.
     """
+    require_time_keys(time, master_stability)
     job, nu = Job.of(model, "master_stability", seed, time), np.atleast_1d(nu)
     if nu.dtype.kind not in "iufc" or nu.ndim > 2 or not nu.size or not np.isfinite(nu).all():
         raise InputError(f"nu is {brief(nu)}. Give a list or a table of finite numbers.")
@@ -78,6 +79,7 @@ def stable_ranges(
     They are predicted from its eigenvalues by `master_stability`, with ends narrowed to 1e-4 of the bracket.
     A range that lies between two of the first `probes` of the bracket may be missed.
     """
+    require_time_keys(time, stable_ranges)
     job = Job.of(model, "stable_ranges", seed, time)
     low, high = checked_bracket(bracket, "bracket")
     modes = _transverse_eigenvalues(job)

@@ -20,7 +20,7 @@ from fhnjax.solve.exponent_time import time_for_exponents
 from fhnjax.solve.scheme import Clock
 from fhnjax.solve.status import EXPLANATIONS, Status
 from fhnjax.solve.tangent import AbstractTangentObserver, Exponents
-from fhnjax.solve.time import TimeOptions
+from fhnjax.solve.time import TimeOptions, require_time_keys
 
 
 class _Spectrum(AbstractTangentObserver):
@@ -48,6 +48,7 @@ def lyapunov_spectrum(
         seed: Decides every random draw. Default 0.
         **time: The keys of the [time] table. By default, about a hundred cycles after a transient.
     """
+    require_time_keys(time, lyapunov_spectrum)
     job = Job.of(model, "lyapunov_spectrum", seed, time)
     model = job.model.for_seed(job.seed)
     observer = _Spectrum(flag(transverse, "transverse"), whole(count, "count", 1))
