@@ -6,9 +6,8 @@ module `claims` has `report() -> Report`. The packages load on first use.
 
 import lazy_loader
 
-from fhnjax.papers.names import PAPERS as PAPERS
-from fhnjax.papers.names import package_name
+from fhnjax.papers import names
 
 __getattr__, __dir__, __all__ = lazy_loader.attach(
-    __name__, [package_name(paper) for paper in PAPERS], {"reproduction": ["reproduce"]}
+    __name__, set(map(names.package_name, names.PAPERS)), {"names": ["PAPERS"], "reproduction": ["reproduce"]}
 )
