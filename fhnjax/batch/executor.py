@@ -2,7 +2,6 @@
 
 import concurrent.futures
 import itertools
-import os
 import queue
 import re
 from collections.abc import Generator, Iterable
@@ -12,6 +11,7 @@ import jax
 
 from fhnjax.batch.tiles import CPU_ELEMENTS, Capacity
 from fhnjax.batch.work import Work, perform
+from fhnjax.cores import available_cores
 from fhnjax.errors import InputError
 from fhnjax.model.values import brief, whole
 from fhnjax.solve.kernel import Solved
@@ -97,8 +97,7 @@ def capacity_of(devices: list[Any], workers: int | None, lanes: int | None) -> C
     lanes = None if lanes is None else whole(lanes, "tile_size", 1)
     workers = None if workers is None else whole(workers, "workers", 1)
     if devices[0].platform == "cpu":
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        return Capacity(workers or max(cores, len(devices)), CPU_ELEMENTS, _CPU_MEMORY, lanes)
+        return Capacity(workers or max(available_cores(), len(devices)), CPU_ELEMENTS, _CPU_MEMORY, lanes)
     workers = workers or len(devices)
     smallest = min((each.memory_stats() or {}).get("bytes_limit", 2**32) for each in devices)
     # The rest is for the compiler's copies and temporaries.

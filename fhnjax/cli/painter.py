@@ -10,6 +10,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from fhnjax.cores import available_cores
+
 if TYPE_CHECKING:
     import xarray
 
@@ -21,7 +23,7 @@ _SERVE = "import sys; sys.path[:] = sys.argv[1:]; from fhnjax.cli.painter import
 def painter() -> Iterator[Callable[["xarray.Dataset", Path], None]]:
     """A function that writes a result's overview. If the other process fails, this one draws."""
     child = None
-    if "matplotlib" not in sys.modules and _cores() > 1:
+    if _is_worth_a_process():
         with contextlib.suppress(OSError):
             # It ends when its input does, however this process ends.
             child = subprocess.Popen(
@@ -42,8 +44,8 @@ def painter() -> Iterator[Callable[["xarray.Dataset", Path], None]]:
                 child.kill()
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def _is_worth_a_process() -> bool:
+    return "matplotlib" not in sys.modules and available_cores() > 1
 
 
 def _paint(result: "xarray.Dataset", path: Path) -> None:
