@@ -152,7 +152,7 @@ CALLS = [
     (lambda: networks.from_matrix(np.eye(2), labels=["a"]), "1 names for 2 neurons"),
     (lambda: MODEL.replace({"neuron.a.0": 1}), "not a list"),
     (lambda: fhn.run(fhn.Classic(), end=1), "is not a model"),
-    (lambda: fhn.run(MODEL, end=1, stop=2), "Unknown key in time 'stop'"),
+    (lambda: fhn.run(MODEL, end=1, stop=2), "Unknown argument of run: 'stop'"),
     (lambda: fhn.run(MODEL, end=1e8, dt=0.1, save_every=0.1), "Raise time.save_every"),
     (lambda: fhn.run(fhn.Model(lambda u, v, drive: u), end=1), "tuple of 2 rates"),
     (lambda: fhn.run(fhn.Model(lambda u, v, i: (u * i, v), noise=fhn.Noise(1)), end=1), "not be additive"),

@@ -16,7 +16,6 @@ def test_a_model_prints_its_parts():
         "  network=Network(2 neurons, 1 edge),",
         "  coupling=Diffusive(strength=1.0),",
         "  stimulus=(Step(amplitude=0.1, start=0.0),),",
-        "  initial=Initial(),",
         ")",
     ]
 

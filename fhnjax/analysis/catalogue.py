@@ -17,8 +17,8 @@ from fhnjax.analysis.tracking import ControlEffort, ResponseError, ResponseLagEr
 from fhnjax.errors import InputError, unknown
 from fhnjax.model.arrays import Lanes
 from fhnjax.model.system import System
-from fhnjax.model.user_functions import per_lane
-from fhnjax.model.values import brief, require_function
+from fhnjax.model.user_functions import per_lane, require_arguments
+from fhnjax.model.values import brief
 from fhnjax.solve.observer import Sample
 
 MEASURES: dict[str, type[AbstractMeasure]] = {
@@ -61,7 +61,8 @@ class CustomMeasure(AbstractReduction):
     def __init__(
         self, function: Callable[..., Any], *, reduce: str = "mean", name: str | None = None
     ) -> None:
-        require_function(function, "A measure's function")
+        if not callable(function):
+            raise InputError(f"A measure's function is {brief(function)}. Give a function.")
         if reduce not in REDUCTIONS:
             raise unknown("reduce", reduce, REDUCTIONS)
         self.function, self.reduce = function, reduce
@@ -70,6 +71,7 @@ class CustomMeasure(AbstractReduction):
     def instant(self, system: System, sample: Sample) -> Lanes:
         state, wanted = sample.state, inspect.signature(self.function).parameters
         extras = {name: x for name, x in state.items() if name in wanted and name not in system.variables}
+        require_arguments(self.function, f"The measure {self.name!r}", ("t", *system.variables), extras)
         value = per_lane(self.function, sample.t, *(state[name] for name in system.variables), **extras)
         if value.ndim != 1:
             raise InputError(

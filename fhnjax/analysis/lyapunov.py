@@ -1,6 +1,7 @@
 """Lyapunov exponents as measures."""
 
 from dataclasses import KW_ONLY
+from typing import ClassVar
 
 import equinox as eqx
 
@@ -44,6 +45,7 @@ class TransverseLyapunov(AbstractExponent):
     """
 
     transverse = True
+    undefined_where: ClassVar[str] = NO_SYNCHRONY
     _: KW_ONLY
     stderr: bool = eqx.field(static=True, default=False, converter=lambda x: flag(x, "the exponent's stderr"))
     name: str = eqx.field(static=True, default="")

@@ -22,6 +22,8 @@ class AbstractMeasure(AbstractObserver):
     name: eqx.AbstractVar[str]
     # If there are any, the result is an index into them. A run that diverges gets that of "diverged".
     categories: ClassVar[tuple[str, ...]] = ()
+    # Where a sweep should warn of a sound run without a value: why that is, and the fix.
+    undefined_where: ClassVar[str | None] = None
 
     def stretches(self, tally: Any, system: System, clock: Clock) -> Stretches | None:
         """The measure over each stretch alone, where that has a meaning. NaN for one without samples."""

@@ -73,6 +73,7 @@ class Regime(AbstractSpikeMeasure):
     spikes: Value = option("regime's spikes", 4.0, "positive")
     sway: Value = option("regime's sway", 0.5, "positive")
     name: str = eqx.field(static=True, default="regime")
+    undefined_where: ClassVar[str] = "too few spikes follow time.discard to tell. Raise time.end"
     smooth_instead: ClassVar[str] = "sync_error or order_parameter"
     categories: ClassVar[tuple[str, ...]] = (
         "rest",

@@ -12,7 +12,6 @@ import jax
 import numpy as np
 
 from fhnjax.analysis.drift import observer_for
-from fhnjax.analysis.lyapunov import NO_SYNCHRONY, TransverseLyapunov
 from fhnjax.batch.executor import Executor
 from fhnjax.batch.experiment import Experiment
 from fhnjax.batch.findings import Findings, Reading, read
@@ -24,7 +23,7 @@ from fhnjax.batch.tiles import Tile
 from fhnjax.batch.work import Work
 from fhnjax.solve.kernel import needs_of
 from fhnjax.solve.observer import AbstractObserver
-from fhnjax.solve.status import EXPLANATIONS, Status
+from fhnjax.solve.status import EXPLANATIONS, NO_CATEGORY, Status
 
 
 class Listener(Protocol):
@@ -103,9 +102,11 @@ class Sweeper:
             if (failed := columns["status"] == kind).any():
                 yield f"{share(failed)} {explanation}."
         for measure in self.experiment.measures:
-            undefined = np.isnan(columns[measure.name]) & (columns["status"] == Status.FINE)
-            if isinstance(measure, TransverseLyapunov) and undefined.any():
-                yield f"{measure.name} is NaN at {share(undefined)}, where {NO_SYNCHRONY}."
+            values = columns[measure.name]
+            undefined = values == NO_CATEGORY if measure.categories else np.isnan(values)
+            undefined &= columns["status"] == Status.FINE
+            if measure.undefined_where and undefined.any():
+                yield f"{measure.name} has no value at {share(undefined)}, where {measure.undefined_where}."
         if self.step_check is not None:
             yield from self.step_check.warnings()
             if columns["drifting"].any():

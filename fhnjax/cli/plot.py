@@ -17,7 +17,10 @@ _KINDS = ("overview", *_SWEEP_KINDS, *_RUN_KINDS)
 def plot(
     store: Store,
     out: Annotated[
-        Path | None, typer.Option(help="A .png, .svg or .pdf file. Default: a .png beside the store.")
+        Path | None,
+        typer.Option(
+            help="A .png, .svg or .pdf file. Default: a .png beside the store, named for what it shows."
+        ),
     ] = None,
     measure: Annotated[str | None, typer.Option(metavar="NAME", help="Draw only this measure.")] = None,
     kind: Annotated[str, typer.Option(metavar="NAME", help=f"One of {', '.join(_KINDS)}.")] = "overview",
@@ -83,9 +86,12 @@ def plot(
         )
 
     point = rerun.locate(result, fixed) if is_point else None
-    if place := ({} if point is None else cuts.fixed_values(point)) | within:
-        words = "_".join(f"{name}={value}".replace("/", "-") for name, value in place.items())
-        beside = beside.with_name(f"{beside.stem}_{words}.png")
+    # Each picture of a result has a name of its own, so that none replaces the overview.
+    cut = cuts.fixed_values(cuts.select(result, fixed) if point is None else point) if is_sweep else {}
+    words = [measure, kind != "overview" and kind, *(f"{name}={x}" for name, x in (cut | within).items())]
+    beside = beside.with_name(
+        "_".join([beside.stem, *map(str, filter(None, words))]).replace("/", "-") + ".png"
+    )
     out = out or beside
     pictures.require_free(out, overwrite)
     if point is not None:

@@ -55,6 +55,8 @@ class Fit:
             f"{verdict}: {self.measure} = {self.achieved:.6g} for a target of {self.target:g}, "
             f"after {len(self.learning_curve)} iterations.",
             *(f"  {path} = {rounded(value)}" for path, value in self.parameters.items()),
+            *["  The weights are in the order of model.network.targets and .sources."]
+            * ("network.weights" in self.parameters),
             f"On other seeds it is {self.held_out:.6g} ± {self.held_out_stderr:.2g}."
             + " The fit does not carry over to them: use more seeds, or a longer run."
             * (not self.carries_over),

@@ -32,6 +32,8 @@ class Recording:
 
 
 def recording_of(data: Any, model: Model, window: Any, origin: Any) -> Recording:
+    if hasattr(data, "columns"):  # a DataFrame
+        data = {name: data[name].to_numpy() for name in data.columns}
     if not isinstance(data, Mapping) or "time" not in data or "u" not in data:
         raise InputError(f'estimate.data is {brief(data)}. Give a file, a run, or {{"time": ..., "u": ...}}.')
     if isinstance(data, dict):

@@ -132,5 +132,5 @@ def grows_in(place: Destination, earlier: EarlierRun | None, overwrite: bool) ->
         return True
     if not (place.is_empty or overwrite):
         is_run = store.attributes_of(place.path).get("kind") == "run"
-        raise store.taken(place, "a run, which --continue-from would take further" if is_run else "a result")
+        raise store.taken(place, "a run, which --continue-from would take further" if is_run else "a sweep")
     return False

@@ -15,6 +15,7 @@ from fhnjax.io.table_keys import (
 )
 from fhnjax.model import conversions, generators
 from fhnjax.model.network import Network, from_edges
+from fhnjax.model.values import brief
 
 _NETWORK_SOURCES = ("kind", "file", "targets", "weights")
 
@@ -71,11 +72,18 @@ def _network_file(table: Table, files: Files) -> Network:
 
 
 def load_network(path: str | Path, *, normalize: str = "none", **options: Any) -> Network:
-    """Read a network file. docs/files.md lists the formats and `options`. What was assumed is warned of."""
+    """Read a network file, and warn of what was assumed. docs/files.md lists the formats and `options`."""
     from fhnjax.io.readers import read_network_file
 
+    require_keys(options, ["normalize", *list(keys_of(read_network_file))[1:]], "option of a network file")
     read = read_network_file(path, **options)
-    for note in read.notes:
-        warnings.warn(f"{Path(path).name}: {note}", FhnjaxWarning, stacklevel=2)
+    notes = list(read.notes)
+    if 0 < len(alone := read.isolated) < read.n:
+        notes.append(
+            f"The neurons {brief(tuple(alone.tolist()))} have no edges, so they cannot synchronize. "
+            "They count in every measure."
+        )
+    if notes:
+        warnings.warn(f"{Path(path).name}: {' '.join(notes)}", FhnjaxWarning, stacklevel=2)
     edges = {name: getattr(read, name) for name in ("targets", "sources", "weights", "lengths", "labels")}
     return from_edges(read.n, **edges, normalize=normalize)

@@ -60,7 +60,9 @@ class SweepStore:
 
     def _obstacle(self, experiment: Experiment) -> str | None:
         store.require_readable(self.place.path, self.place.shown)
-        if self._attributes["kind"] != "sweep" or "columns" not in self._notes:
+        if self._attributes["kind"] == "run":
+            return "a single run"
+        if "columns" not in self._notes:
             return "a result that this sweep cannot go on from"
         if found := sameness.difference(
             experiment,

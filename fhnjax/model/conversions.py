@@ -1,10 +1,12 @@
 """Networks from matrices and from graphs."""
 
+import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from fhnjax.errors import InputError
+from fhnjax.errors import FhnjaxWarning, InputError
 from fhnjax.model.network import Network, from_edges, square_matrix
+from fhnjax.model.values import labels_of
 
 if TYPE_CHECKING:
     import networkx
@@ -13,7 +15,12 @@ if TYPE_CHECKING:
 def from_matrix(
     weights: Any, *, lengths: Any = None, labels: Sequence[str] | None = None, normalize: str = "none"
 ) -> Network:
-    """From an array or a SciPy sparse matrix: `weights[i, j]` is how strongly j acts on i."""
+    """From an array, a SciPy sparse matrix or a DataFrame: `weights[i, j]` is how strongly j acts on i.
+
+    A DataFrame's rows give the labels, and its columns are matched to them.
+    """
+    if labels is None and (own := labels_of(weights, "network.weights")) is not None:
+        labels = _names(own)
     matrix = square_matrix(weights, "network.weights")
     matrix.eliminate_zeros()
     entries = matrix.tocoo()
@@ -29,23 +36,32 @@ def from_matrix(
 
 
 def from_networkx(graph: "networkx.Graph", *, normalize: str = "none") -> Network:
-    """From a NetworkX graph, in its order of nodes. An arc a → b lets a act on b.
+    """From a NetworkX graph. An arc a → b lets a act on b.
 
-    The edge attributes `weight` (1 where absent) and `length` are read.
+    Nodes 0 to n - 1 keep their numbers. Any others become labels, in the graph's order. The edge
+    attributes `weight` (1 where absent) and `length` are read.
     """
     if graph.is_multigraph():
         raise InputError("The network is a multigraph. Merge its parallel edges into a Graph or DiGraph.")
-    index = {node: i for i, node in enumerate(graph)}
+    nodes = range(len(graph)) if set(graph) == set(range(len(graph))) else list(graph)
+    index = {node: i for i, node in enumerate(nodes)}
     arcs = list(graph.to_directed(as_view=True).edges(data=True))
     missing = [(a, b) for a, b, data in arcs if "length" not in data]
     if 0 < len(missing) < len(arcs):
         raise InputError(f"The edge {missing[0]} has no 'length', but others do. Give every edge one.")
+    if any("delay" in data for _, _, data in arcs):
+        advice = "To use it, name it 'length' and give the coupling speed=1."
+        warnings.warn(f"The edge attribute 'delay' is not read. {advice}", FhnjaxWarning, stacklevel=2)
     return from_edges(
         len(index),
         targets=[index[b] for _, b, _ in arcs],
         sources=[index[a] for a, _, _ in arcs],
         weights=[data.get("weight", 1.0) for _, _, data in arcs],
         lengths=[data["length"] for _, _, data in arcs] if arcs and not missing else None,
-        labels=None if list(index) == list(range(len(index))) else [str(node) for node in index],
+        labels=_names(nodes),
         normalize=normalize,
     )
+
+
+def _names(nodes: Sequence[Any]) -> list[str] | None:
+    return None if list(nodes) == list(range(len(nodes))) else [str(node) for node in nodes]

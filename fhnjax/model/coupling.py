@@ -21,8 +21,7 @@ from fhnjax.model.links import Links
 from fhnjax.model.network import Network, is_from_next, is_from_previous
 from fhnjax.model.part import Part, number
 from fhnjax.model.past import Past, Present
-from fhnjax.model.user_functions import per_element
-from fhnjax.model.values import require_function
+from fhnjax.model.user_functions import per_element, require_arguments
 from fhnjax.model.wiring import Slots, Wiring
 
 
@@ -243,7 +242,7 @@ class CustomCoupling(AbstractCoupling):
         speed: Value = None,
         **parameters: Value,
     ) -> None:
-        require_function(function, "coupling.function")
+        require_arguments(function, "coupling.function", ("u_j", "u_i"), parameters)
         self.function, self.strength, self.parameters = function, strength, parameters
         self.delay, self.self_delay, self.speed = delay, self_delay, speed
 

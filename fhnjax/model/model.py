@@ -142,18 +142,22 @@ class Model(eqx.Module):
     def replace(self, changes: Mapping[str, Any]) -> "Model":
         """A checked copy with new values at dotted paths: `model.replace({"coupling.strength": 0.2})`.
 
-        The values may be traced, so this works under `jax.grad` and `jax.vmap`.
+        A path without a dot stands for a whole part, as in `{"network": graph, "noise": None}`. The values
+        may be traced, so this works under `jax.grad` and `jax.vmap`.
         """
-        return Model(**paths.assign(self.sections(), changes))
+        parts = self.sections()
+        if whole := {path: part for path, part in changes.items() if path in parts}:
+            rest = {path: value for path, value in changes.items() if path not in whole}
+            return Model(**parts | whole).replace(rest)
+        return Model(**paths.assign(parts, changes))
 
     def for_seed(self, seed: int) -> "Model":
         """This model with the graph that the run with this seed uses."""
-        parts = self.sections()
-        parts["network"] = self.network.for_seed(seed)
-        return Model(**parts)
+        return self.replace({"network": self.network.for_seed(seed)})
 
     def __repr__(self) -> str:
-        lines = (f"  {name}={brief(part)},\n" for name, part in self.sections().items() if part)
+        shown = self.sections() | {"initial": self.initial if self.initial.named() else None}
+        lines = (f"  {name}={brief(part)},\n" for name, part in shown.items() if part)
         return f"Model(\n{''.join(lines)})"
 
 

@@ -15,7 +15,7 @@ from fhnjax import limits
 from fhnjax.errors import InputError, unknown
 from fhnjax.model.arrays import Value
 from fhnjax.model.part import Part
-from fhnjax.model.values import as_floats, is_traced, require_bound, whole
+from fhnjax.model.values import as_floats, is_traced, labels_of, require_bound, whole
 
 NORMALIZATIONS = ("none", "max", "rows")
 
@@ -164,13 +164,16 @@ class Network(Part):
         return scipy.sparse.csr_array(entries, shape=(self.n, self.n))
 
     def with_lengths(self, lengths: Any) -> "Network":
-        """This network with the lengths in an n × n matrix, oriented like W."""
+        """This network with the lengths in an n × n matrix, oriented like W, or matched by its labels."""
         if self.follows_seed:
             raise InputError("Lengths need a graph that is the same for every seed. Set network.seed.")
         matrix = square_matrix(lengths, "network.lengths")
         if matrix.shape[0] != self.n:
             raise InputError(f"network.lengths has shape {matrix.shape}. Give a {self.n} × {self.n} matrix.")
-        values = matrix[self.targets, self.sources] if self.edges else np.zeros(0)
+        order, own = np.arange(self.n), [str(x) for x in labels_of(lengths, "network.lengths") or ()]
+        if set(own) == set(self.labels or ()) and len(set(own)) == self.n:
+            order = np.argsort(own)[np.argsort(np.argsort(np.array(self.labels)))]
+        values = matrix[order[self.targets], order[self.sources]] if self.edges else np.zeros(0)
         return dataclasses.replace(self, lengths=values)
 
     def regenerated(self, **changes: Any) -> "Network":

@@ -11,7 +11,7 @@ from fhnjax.errors import InputError
 from fhnjax.model.arrays import Value
 from fhnjax.model.dynamics import AbstractDynamics, CubicDynamics, FunctionDynamics
 from fhnjax.model.part import Part, number
-from fhnjax.model.values import require_function
+from fhnjax.model.user_functions import require_arguments
 
 _TAKEN = ("status", "time", "neuron", "label", "input", "x", "y", "z", "volume")
 
@@ -126,13 +126,13 @@ class CustomNeuron(AbstractNeuron):
         current: Value = 0.0,
         **parameters: Value,
     ) -> None:
-        require_function(function, "neuron.function")
         if tuple(variables[:2]) != ("u", "v") or len(set(variables)) < len(variables):
             raise InputError(f"neuron.variables is {variables!r}. Give distinct names, first 'u' and 'v'.")
         if taken := [
             name for name in variables if name in _TAKEN or name.startswith(("response_", "control"))
         ]:
             raise InputError(f"neuron.variables holds {taken[0]!r}, which results use. Choose another name.")
+        require_arguments(function, "neuron.function", (*variables, "input"), parameters)
         self.function, self.variables = function, tuple(variables)
         self.current, self.parameters = current, parameters
 

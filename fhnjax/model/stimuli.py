@@ -13,8 +13,8 @@ import numpy as np
 from fhnjax.errors import InputError
 from fhnjax.model.arrays import Field, Lanes, Value
 from fhnjax.model.part import Part, number
-from fhnjax.model.user_functions import per_lane
-from fhnjax.model.values import as_floats, is_traced, require_function
+from fhnjax.model.user_functions import per_lane, require_arguments
+from fhnjax.model.values import as_floats, is_traced
 
 # Unevenly spaced, so that no wave has the same phase at all of them.
 _PROBES = np.geomspace(0.01, 1000, 128)
@@ -162,7 +162,7 @@ class CustomStimulus(AbstractStimulus):
     def __init__(
         self, function: Callable[..., Any], *, breaks: Sequence[float] = (), **parameters: Value
     ) -> None:
-        require_function(function, "stimulus.function")
+        require_arguments(function, "stimulus.function", ("t",), parameters)
         self.function, self.parameters = function, parameters
         self.breaks = tuple(sorted(as_floats(breaks, "stimulus.breaks").ravel().tolist()))
 

@@ -3,25 +3,59 @@
 The function never sees the lane axis, so a `jnp.mean` inside it cannot mix two runs.
 """
 
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 
 from fhnjax.errors import InputError
+from fhnjax.model.values import brief
+
+
+def require_arguments(
+    function: Callable[..., Any], path: str, names: Sequence[str], parameters: Collection[str] = ()
+) -> None:
+    """Refuse a function that would take the positional arguments called `names` for something else."""
+    if not callable(function):
+        raise InputError(f"{path} is {brief(function)}. Give a function.")
+    try:
+        signature = inspect.signature(function)
+    except (TypeError, ValueError):  # as for a function written in C
+        return
+    fix = f"It is called with ({', '.join([*names, *(f'{name}=' for name in parameters)])})"
+    try:
+        given = signature.bind(*names, **dict.fromkeys(parameters)).arguments
+    except TypeError as error:
+        raise InputError(f"{path} does not fit its call: {error}. {fix}. Change its arguments.") from None
+    plain = {name.replace("_", "").lower(): name for name in names}
+    for own, meant in given.items():
+        if not isinstance(meant, str):
+            continue
+        if plain.get(own.replace("_", "").lower(), meant) != meant:
+            raise InputError(f"{path} would get {meant} as its argument {own}. {fix}. Keep that order.")
+        if signature.parameters[own].default is not inspect.Parameter.empty:
+            raise InputError(
+                f"{path} would get {meant} as its argument {own}, whose default is then never used. "
+                f"{fix}. Give it an argument without a default for each of those."
+            )
 
 
 def _real(function: Callable[..., Any]) -> Callable[..., Any]:
     """A cast to float would drop an imaginary part."""
 
     def checked(*arguments: Any, **named: Any) -> Any:
-        result = function(*arguments, **named)
+        name = getattr(function, "__name__", function)
+        try:
+            result = function(*arguments, **named)
+        except (jax.errors.TracerArrayConversionError, jax.errors.ConcretizationTypeError) as error:
+            raise InputError(
+                f"The function {name} is not pure JAX. Use jax.numpy in place of NumPy and math, and "
+                "jax.numpy.where in place of if."
+            ) from error
         if result is None or any(map(jnp.iscomplexobj, jax.tree.leaves(result))):
-            name, found = (
-                getattr(function, "__name__", function),
-                "nothing" if result is None else "a complex number",
-            )
+            found = "nothing" if result is None else "a complex number"
             raise InputError(f"The function {name} returned {found}. Return real numbers.")
         return result
 

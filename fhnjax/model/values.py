@@ -61,6 +61,8 @@ def as_floats(value: Any, path: str) -> np.ndarray:
         fix = "Give the network sparse lengths, and the coupling a speed."
         limits.require("EDGES", value.shape[0] * value.shape[1], f"The size of {path} as a full matrix", fix)
         value = value.toarray()
+    if (labels := labels_of(value, path)) is not None:
+        value = value[labels]
     try:
         array = np.asarray(value)
     except ValueError:
@@ -71,6 +73,21 @@ def as_floats(value: Any, path: str) -> np.ndarray:
     array = array.astype(np.float64)
     _refuse_where(~np.isfinite(array), array, path, "a finite number")
     return array
+
+
+def labels_of(matrix: Any, path: str) -> list[Any] | None:
+    """Those of a square DataFrame whose rows and columns both have labels, in the order of the rows."""
+    if not hasattr(matrix, "columns") or len(set(np.shape(matrix))) != 1:
+        return None
+    rows, columns = list(matrix.index), list(matrix.columns)
+    if len(set(rows)) == len(rows) and set(rows) == set(columns):
+        return rows
+    if rows == columns or list(range(len(rows))) in (rows, columns):
+        return None
+    raise InputError(
+        f"{path} has the rows {brief(tuple(rows))} and the columns {brief(tuple(columns))}. "
+        "Give both the same labels, or give its .to_numpy()."
+    )
 
 
 def require_bound(array: Any, path: str, bound: Bound) -> None:
@@ -98,11 +115,6 @@ def flag(value: Any, path: str) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{path} is {brief(value)}. Give true or false.")
     return bool(value)
-
-
-def require_function(value: Any, path: str) -> None:
-    if not callable(value):
-        raise InputError(f"{path} is {brief(value)}. Give a function.")
 
 
 def brief(value: Any) -> str:

@@ -32,6 +32,11 @@ class Votes:
     """How many seeds are in each category, over `axes`. If those hold "seed", each seed stands alone."""
 
     def __init__(self, part: xarray.Dataset, measure: str, axes: Sequence[str]) -> None:
+        if part[measure].dtype.kind == "f" and "seed" not in part.coords:
+            raise InputError(
+                f"{measure} has been averaged over seeds, and the mean of two categories would pass for a "
+                "third. Give the sweep with its seeds."
+            )
         named = categories_of(part[measure])
         values, status = per_seed(part, measure, axes)
         self.names, self.seeds = list(named.values()), values.shape[-1]

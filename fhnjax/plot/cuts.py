@@ -128,8 +128,9 @@ def _position(path: str, values: np.ndarray, given: Any) -> int:
         raise InputError(f"{path} = {given!r} is not a number. Give one such as {_shown(values[0].item())}.")
     distances = np.abs(values - value)
     nearest, *others = np.argsort(distances)
-    # Six digits name a value, unless its neighbour shares them.
-    slack = 0 if path == "seed" else 5e-6 * abs(value) + 1e-15 * np.abs(values).max()
+    # Six digits name a value, and so do the four of a tick's label, unless its neighbour shares them.
+    digits = 5e-4 if float(f"{values[nearest]:.4g}") == value else 5e-6
+    slack = 0 if path == "seed" else digits * abs(value) + 1e-15 * np.abs(values).max()
     if distances[nearest] > min(slack, distances[others[0]] / 100 if others else np.inf):
         raise InputError(
             f"{path} = {given} is not in this sweep. The nearest value is {values[nearest]:.12g}."

@@ -63,6 +63,11 @@ def choose(time: Time, run: Traits, model: Model, needs: Needs) -> tuple[Time, l
             "Lyapunov exponents are found with fixed steps, so time.rtol and time.atol cannot be met. "
             "Give time.dt in their place, or neither to have a step chosen."
         )
+    if model.network.lengths is not None and model.coupling.speed is None and model.coupling.delay is None:
+        notes.append(
+            "The network has lengths, but without coupling.speed they give no delays. Give a speed, or "
+            "coupling.delay = 0 if there should be none."
+        )
     solver = time.solver or (
         _solver(time, run, noise, unknowns, needs) if model.space is None else "kencarp4"
     )

@@ -14,7 +14,7 @@ from fhnjax.errors import InputError
 from fhnjax.model.batch import Batch
 from fhnjax.model.model import Model, require_model
 from fhnjax.model.system import System
-from fhnjax.model.values import Rule, checked_seed, convert, is_traced
+from fhnjax.model.values import Rule, brief, checked_seed, convert, is_traced
 from fhnjax.solve import kernel
 from fhnjax.solve.choice import choose
 from fhnjax.solve.observer import AbstractObserver, Trajectory

@@ -33,7 +33,7 @@ def test_components_and_eigenvalues(name):
 def test_bounds_and_strengths(scalars):
     case = reference_case(PAPER, "hier53")
     model = model_of(case)
-    found = fhn.theory.hierarchy_guarantee(model, delta=0.5)
+    found = fhn.theory.hierarchy_guarantee(model, margin=0.5)
     bounds = [each.lower_bound for each in found.hierarchy.components]
     np.testing.assert_allclose(bounds, scalars["paper_lower_bound_per_component"], 1e-12)
     assert found.strength == pytest.approx(scalars["c_min_delta_half"], rel=1e-9)

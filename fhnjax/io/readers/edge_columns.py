@@ -154,7 +154,9 @@ def describe_columns(table: Table, found: dict[str, int], options: Options) -> l
     def title(column: int) -> str:
         return repr(table.header[column]) if table.header else str(column)
 
-    notes = ["Columns: " + ", ".join(f"{role} = {title(k)}" for role, k in found.items()) + "."]
+    notes = []
+    if not table.header or any(fold(table.header[k]) != role for role, k in found.items()):
+        notes.append("Columns: " + ", ".join(f"{role} = {title(k)}" for role, k in found.items()) + ".")
     if "weight" not in found:
         notes.append("There is no column of weights, so each row has weight 1.")
     used = {*found.values(), *map(table.column, options.where or {})}
@@ -164,5 +166,10 @@ def describe_columns(table: Table, found: dict[str, int], options: Options) -> l
             notes.append(
                 f"Rows of every kind in column {title(column)} were read: {show(sorted(kinds))}. "
                 "Use where to choose among them."
+            )
+        elif table.header and "delay" in fold(table.header[column]):
+            notes.append(
+                f"The column {title(column)} was not read. For delays, give it as the length in columns, "
+                "and give the coupling a speed of 1."
             )
     return notes

@@ -28,14 +28,18 @@ class NetworkFile:
     transposed: bool = False
     notes: tuple[str, ...] = ()
 
+    @property
+    def isolated(self) -> np.ndarray:
+        """The neurons that share no edge with another."""
+        between, linked = self.targets != self.sources, np.zeros(self.n, bool)
+        linked[self.targets[between]] = linked[self.sources[between]] = True
+        return np.flatnonzero(~linked)
+
     def summary(self) -> dict[str, Any]:
         """The network's size and structure, and what was decided in reading it, ready for JSON."""
         targets, sources, weights = self.targets, self.sources, self.weights
         reverse = look_up(targets * self.n + sources, weights, sources * self.n + targets)
-        loops = targets == sources
-        linked = np.zeros(self.n, bool)
-        linked[targets[~loops]] = linked[sources[~loops]] = True
-        isolated = np.flatnonzero(~linked)
+        loops, isolated = targets == sources, self.isolated
         orientations = {
             "matrix": ("rows are targets, columns are sources", "rows are sources, columns are targets"),
             "edges": ("each source acts on its target", "each target acts on its source"),

@@ -11,8 +11,7 @@ from fhnjax.errors import InputError, unknown
 from fhnjax.model.arrays import Field, Value
 from fhnjax.model.control.base import AbstractControl, Moment, Read
 from fhnjax.model.part import number
-from fhnjax.model.user_functions import per_lane
-from fhnjax.model.values import require_function
+from fhnjax.model.user_functions import per_lane, require_arguments
 
 if TYPE_CHECKING:
     from fhnjax.model.system import System
@@ -33,7 +32,7 @@ class CustomControl(AbstractControl):
     def __init__(
         self, function: Callable[..., Any], *, gain: Value = 1.0, start: Value = 0.0, **parameters: Value
     ) -> None:
-        require_function(function, "control.function")
+        require_arguments(function, "control.function", ("t", "state"), parameters)
         self.function, self.gain, self.start, self.parameters = function, gain, start, parameters
 
     def reads(self, system: "System") -> dict[str, Read]:

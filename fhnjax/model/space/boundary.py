@@ -24,7 +24,7 @@ Span = tuple[float, float]
 _THINNEST = 5e-4
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, repr=False)
 class Piece:
     """A part of the boundary on which neuron i touches neuron `partners[i]`, or nobody if that is i.
 
@@ -76,6 +76,10 @@ class Piece:
         spans = [(self.span(axis), other.span(axis)) for axis in AXES]
         on_one_face = self.face == other.face or "all" in (self.face, other.face)
         return on_one_face and all(max(a[0], b[0]) < min(a[1], b[1]) for a, b in spans)
+
+    def __repr__(self) -> str:
+        spans = "".join(f", {axis}={self.span(axis)}" for axis in AXES if getattr(self, axis))
+        return f"Piece({self.face!r}, {list(self.partners)}{spans})"
 
     def __str__(self) -> str:
         spans = [f"{axis} in {list(self.span(axis))}" for axis in AXES if getattr(self, axis)]

@@ -11,8 +11,8 @@ from fhnjax.papers.report import Picture
 
 Found = Mapping[Case, Mapping[str, runs.Errors]]
 
-# The paper's own, from the smallest ring to the largest.
-_COLOURS = ("blue", "red", "black", "green", "magenta", "saddlebrown", "cyan")
+# Okabe and Ito's, from the smallest ring to the largest.
+_COLOURS = ("#0072B2", "#D55E00", "#000000", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 
 
 def traces(setting: runs.Setting, found: Found) -> Picture:

@@ -30,7 +30,7 @@ def _meshed(model: fhn.Model, cells: int) -> fhn.Model:
         cells=cells,
         degree=8,
     )
-    return fhn.Model(model.neuron, coupling=model.coupling, initial=model.initial, space=space)
+    return model.replace({"space": space})
 
 
 def _checked(result: xarray.Dataset) -> xarray.Dataset:
