@@ -21,7 +21,6 @@ FENCE = re.compile(r"^( *)```(\w*)[^\n]*\n(.*?)^\1```$", re.MULTILINE | re.DOTAL
 # Files that the examples take the reader to have.
 READERS_FILES = {
     "edges.csv": "source,target,weight,type\nA,B,2,electrical\nB,C,1,chemical\n",
-    "recording.csv": "time,V\n0,-1.2\n0.1,-1.1\n",
 }
 
 

@@ -22,7 +22,7 @@ from fhnjax.model.model import Model
 from fhnjax.model.space.mesh import mesh_of
 from fhnjax.solve.imex import MOST_DENSE_CONTACTS
 from fhnjax.solve.observer import AbstractObserver
-from fhnjax.solve.scheme import Clock, Scheme, clock_for, history_bytes, ring_length
+from fhnjax.solve.scheme import RING_UNIT, Clock, Scheme, clock_for, history_bytes, ring_length
 from fhnjax.solve.time import Time
 
 # The settings that decide when the history is read, or where a step is split.
@@ -38,7 +38,7 @@ CPU_ELEMENTS = 2**12
 # A step's fixed cost on a CPU, in neurons. On a GPU it is larger, as its tiles are.
 _OVERHEAD = 400
 # How much dearer a lane is when it reads the history, or draws noise, for itself alone.
-_OWN_TIMING, _OWN_NOISE = 2.0, 1.5
+_OWN_TIMING, _OWN_NOISE = 1.3, 1.0
 # Nanoseconds per neuron and step.
 _DIFFRAX_EFFORT, _SPATIAL_EFFORT = 60.0, 100.0
 
@@ -149,7 +149,11 @@ def _widest(variant: Variant, scheme: Scheme, capacity: Capacity) -> int:
         per_lane += 64 * model.network.edges
     # Lanes that step adaptively wait for the slowest among them.
     elements = capacity.elements // 2 if scheme.adaptive else capacity.elements
-    return max(1, min(max(elements // n, 8 if n <= elements else 1), capacity.memory // per_lane))
+    lanes = max(elements // n, 8 if n <= elements else 1)
+    if scheme.capacity and scheme.block == RING_UNIT and elements == CPU_ELEMENTS:
+        # A block's delayed values and new steps must stay in the cache too.
+        lanes = min(lanes, max(elements // (4 * n), 32))
+    return max(1, min(lanes, capacity.memory // per_lane))
 
 
 def _ways_to_share(variant: Variant, scheme: Scheme) -> list[tuple[frozenset[int], float]]:
