@@ -15,7 +15,7 @@ from fhnjax.solve.methods import METHODS, Method
 from fhnjax.solve.time import Time
 
 # Steps taken between two reads of the history. Few sizes mean few compilations.
-_BLOCKS = np.array([0, 1, 4, 16])
+_BLOCKS = np.array([0, 1, 2, 4, 16])
 RING_UNIT = int(_BLOCKS[-1])
 _SHORT_BLOCK, _LONG_BLOCK = 16, 128
 # With more distinct delays than this, splitting a step at each costs more than it gains.
