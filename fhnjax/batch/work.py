@@ -51,12 +51,12 @@ def perform(work: Work, device: Any) -> list[kernel.Solved]:
 
 
 def _borrow(batch: Batch, clock: Clock, scheme: Scheme, device: Any) -> Any:
-    def outline(room: Any) -> Any:
-        return jax.tree.map(lambda x: (x.shape, x.dtype), room)
-
-    wanted, spare = kernel.room_for(batch, clock, scheme), vars(_spare).pop("room", None)
-    on_this_device = all(x.device == device for x in jax.tree.leaves(spare))
-    if outline(spare) == outline(wanted) and on_this_device:
+    """The buffers of this thread's last tile if it was of the same kind, or else new ones."""
+    leaves, outline = jax.tree.flatten(batch)
+    kind = (scheme, device, outline, [x.shape for x in leaves])
+    spare = vars(_spare).pop("room", None)
+    if spare is not None and kind == _spare.kind:
         return spare
     del spare
-    return jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), wanted)
+    _spare.kind = kind
+    return jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), kernel.room_for(batch, clock, scheme))

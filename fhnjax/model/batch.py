@@ -65,14 +65,17 @@ class Batch(eqx.Module):
         self, network: Network, values: Mapping[Place, Float[Any, "*row #lane"]], seeds: np.ndarray
     ) -> "Batch":
         """This batch, whose network is `network`, with one value per lane at each of the places."""
-        parts, wirings, weights = self.parts, self.wirings, None
+        # This runs for every tile, and `eqx.tree_at` takes a millisecond.
+        (leaves, outline), wirings, weights = jax.tree.flatten(self.parts), self.wirings, None
+        positions = jax.tree.unflatten(outline, range(len(leaves)))
         for place, lanes in values.items():
             if place.section == "network":
                 edge = network.edge(*place.entry) if place.entry else slice(None)
                 weights = _with_lanes(network.weights[:, None] if weights is None else weights, edge, lanes)
             else:
-                leaf = _with_lanes(place.leaf(parts), place.entry, lanes) if place.entry else lanes
-                parts = eqx.tree_at(place.leaf, parts, leaf)
+                i = place.leaf(positions)
+                leaves[i] = _with_lanes(leaves[i], place.entry, lanes) if place.entry else lanes
+        parts = jax.tree.unflatten(outline, leaves)
         if weights is not None:
             wirings = wire(network, weights, parts["coupling"].instant_edges(network))
         return Batch(parts, wirings, seeds.astype(np.uint32), self.n, fingerprint=self.fingerprint)

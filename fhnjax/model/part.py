@@ -38,8 +38,8 @@ class Part(eqx.Module):
 
     def _store(self, name: str, value: Any) -> None:
         """Put the checked form of a setting in its place, while the part is being built."""
-        if name in self.named():
-            self.named()[name] = value
+        if name in _named(self):
+            _named(self)[name] = value
         else:
             object.__setattr__(self, name, value)
 
@@ -47,24 +47,24 @@ class Part(eqx.Module):
         """Refuse values that are wrong together."""
 
     def named(self) -> dict[str, Any]:
-        return getattr(self, "parameters", {})
+        return _named(self)
 
     def get(self, name: str) -> Any:
-        return self.named()[name] if name in self.named() else getattr(self, name)
+        return _named(self)[name] if name in _named(self) else getattr(self, name)
 
     def numbers(self) -> Iterator[tuple[str, Any, Rule]]:
         """The name, value and rule of each numeric setting."""
         for field in dataclasses.fields(self):
             if "rule" in field.metadata:
                 yield field.name, getattr(self, field.name), field.metadata["rule"]
-        for name, value in self.named().items():
+        for name, value in _named(self).items():
             yield name, value, Rule()
 
     def settings(self) -> dict[str, Any]:
         """The keyword arguments that build this part again."""
         fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         fields.pop("parameters", None)
-        return fields | self.named()
+        return fields | _named(self)
 
     def map_numbers(self: PartT, change: Callable[[str, Any, Rule], Any]) -> PartT:
         """A copy with `change` applied to each number that is given, and nothing checked."""
@@ -78,3 +78,8 @@ class Part(eqx.Module):
     def __repr__(self) -> str:
         shown = (f"{key}={brief(value)}" for key, value in self.settings().items() if value is not None)
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def _named(part: Part) -> dict[str, Any]:
+    """Equinox builds a module for each method that is looked up, which is slow in a loop."""
+    return getattr(part, "parameters", {})
