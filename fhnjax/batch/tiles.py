@@ -152,7 +152,7 @@ def _widest(variant: Variant, scheme: Scheme, capacity: Capacity) -> int:
     lanes = max(elements // n, 8 if n <= elements else 1)
     if scheme.capacity and scheme.block == RING_UNIT and elements == CPU_ELEMENTS:
         # A block's delayed values and new steps must stay in the cache too.
-        lanes = min(lanes, max(elements // (4 * n), 32))
+        lanes = min(lanes, max(elements // (3 * n), 32))
     return max(1, min(lanes, capacity.memory // per_lane))
 
 
