@@ -38,7 +38,7 @@ CPU_ELEMENTS = 2**12
 # A step's fixed cost on a CPU, in neurons. On a GPU it is larger, as its tiles are.
 _OVERHEAD = 400
 # How much dearer a lane is when it reads the history, or draws noise, for itself alone.
-_OWN_TIMING, _OWN_NOISE = 1.3, 1.0
+_OWN_TIMING, _OWN_NOISE = 2.0, 1.5
 # Nanoseconds per neuron and step.
 _DIFFRAX_EFFORT, _SPATIAL_EFFORT = 60.0, 100.0
 
