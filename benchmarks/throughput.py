@@ -8,7 +8,7 @@ from benchmarks.agreement import ROUNDING, Check, exactly, gap, in_the_limit, re
 from benchmarks.options import Options, at_least, skipped
 from benchmarks.problem import Problem, ring
 from benchmarks.race import Side, race
-from benchmarks.worker import Worker, available_cores, in_turns
+from benchmarks.worker import Worker, at_once, available_cores, in_turns
 
 # This makes the CPU compiler treat a whole loop as one kernel, which speeds up the peers written in JAX.
 # fhnjax runs as a user would find it, without flags.
@@ -86,13 +86,15 @@ def f(options: Options) -> Iterator[str]:
         yield "  skipped, since it needs two cores and a system that pins processes to them"
         return
     cpu = {"JAX_PLATFORMS": "cpu"}
-    with Worker(1, cpu) as one, Worker(2, cpu) as two:
+    with Worker(1, cpu) as one, Worker(2, cpu) as two, Worker(1, cpu, first_core=1) as other:
         jobs = [worker.load("ours:sweep", problem) for worker in (one, two)]
         yield "  " + require(gap(jobs[1].answer, jobs[0].answer), ROUNDING, "the answers differ by")
-        times = in_turns(jobs, options.rounds)
+        separate = at_once([jobs[0], other.load("ours:sweep", problem)])
+        *times, together = in_turns([*jobs, separate], options.rounds)
         for name, worker, job, warm in zip(("one core", "two cores"), (one, two), jobs, times, strict=True):
             yield f"  {name:10} warm {warm:.2f} s, first call {job.first:.1f} s, {worker.peak()}"
     yield f"  {at_least(times[0] / times[1], 1.7)}"
+    yield f"  two separate processes, which is all that this machine gives: {2 * times[0] / together:.2f}×"
 
 
 def _small_ring(options: Options) -> Problem:

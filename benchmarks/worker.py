@@ -26,10 +26,12 @@ class Loaded(NamedTuple):
 
 
 class Worker(contextlib.AbstractContextManager):
-    def __init__(self, cores: int | None = None, environment: Mapping[str, str] | None = None) -> None:
+    def __init__(
+        self, cores: int | None = None, environment: Mapping[str, str] | None = None, first_core: int = 0
+    ) -> None:
         self._pool = concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
         # The first call starts the process. It inherits the pinning, and so do all its threads.
-        with _pinned(cores):
+        with _pinned(cores, first_core):
             self.call(_configure, dict(environment or {}))
 
     def __enter__(self) -> Self:
@@ -55,6 +57,16 @@ def in_turns(jobs: Sequence[Loaded], rounds: int) -> list[float]:
     """The median warm time of each. Taking turns spreads a slow spell of the machine over them all."""
     times = [[job.again() for job in jobs] for _ in range(rounds)]
     return [statistics.median(column) for column in zip(*times, strict=True)]
+
+
+def at_once(jobs: Sequence[Loaded]) -> Loaded:
+    """Jobs of different workers as one, which takes as long as they do on average when run together."""
+
+    def again() -> float:
+        with concurrent.futures.ThreadPoolExecutor(len(jobs)) as pool:
+            return statistics.mean(pool.map(lambda job: job.again(), jobs))
+
+    return jobs[0]._replace(again=again)
 
 
 def available_cores() -> list[int]:
@@ -88,12 +100,12 @@ def _device_bytes() -> int:
 
 
 @contextlib.contextmanager
-def _pinned(cores: int | None) -> Iterator[None]:
+def _pinned(cores: int | None, first: int) -> Iterator[None]:
     if cores is None:
         yield
         return
     before = available_cores()
-    os.sched_setaffinity(0, before[:cores])
+    os.sched_setaffinity(0, before[first : first + cores])
     try:
         yield
     finally:
