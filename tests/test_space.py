@@ -1,5 +1,7 @@
 """Spatial neurons, against continuum solutions and closed forms."""
 
+import warnings
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -81,9 +83,8 @@ PATCHES = [Piece("x-", [1, 0, 2], y=(0, 0.3)), Piece("x-", [0, 2, 1], y=(0.3, 1)
 
 def patchwork(neuron, strength, **more):
     initial = fhn.Initial(u=Profile(np.random.default_rng(0).uniform(-1, 1, (3, 3, 2))))
-    return fhn.Model(
-        neuron, coupling=Boundary(strength, pieces=PATCHES), initial=initial, space=Space([2, 1]), **more
-    )
+    coupling, space = Boundary(strength, pieces=PATCHES), Space([2, 1], cells=4)
+    return fhn.Model(neuron, coupling=coupling, initial=initial, space=space, **more)
 
 
 @pytest.mark.parametrize("strength", [pytest.param(0.7, marks=pytest.mark.slow), 1e6])
@@ -194,6 +195,14 @@ def spatial(*pieces, **more):
 def test_what_does_not_fit_is_refused(build, message):
     with pytest.raises(fhn.InputError, match=message):
         fhn.run(build(), end=1)
+
+
+def test_a_piece_that_ends_inside_a_face_is_warned_of_until_cells_are_given():
+    model = patchwork(INERT, 1e6)
+    with pytest.warns(fhn.FhnjaxWarning, match=r"face x- \(y in \[0.0, 0.3\]\) ends inside its face"):
+        fhn.simulator(model.replace({"space": Space([2, 1])}), end=1)
+    with warnings.catch_warnings(action="error"):
+        fhn.simulator(model, end=1)
 
 
 @pytest.mark.slow

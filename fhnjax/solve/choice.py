@@ -71,7 +71,7 @@ def choose(time: Time, run: Traits, model: Model, needs: Needs) -> tuple[Time, l
     solver = time.solver or (
         _solver(time, run, noise, unknowns, needs) if model.space is None else "kencarp4"
     )
-    require_fits_space(time, solver, run.neuron_rate, model.space, notes)
+    require_fits_space(time, solver, run.neuron_rate, model, notes)
     require_sound(time, solver, noise, delayed, unknowns)
     if needs.reverse_gradients and solver == "rodas5p":
         # At rtol 1e-10 its reverse gradient is off by 7e-4, while the forward one is exact. The likely cause:

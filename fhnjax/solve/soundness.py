@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from fhnjax.errors import InputError
+from fhnjax.model.model import Model
 from fhnjax.model.noise import Noise
-from fhnjax.model.space.box import Space
+from fhnjax.model.space.boundary import Boundary
 from fhnjax.solve.methods import METHODS
 from fhnjax.solve.time import Time
 
@@ -16,9 +17,8 @@ MOST_IMPLICIT_UNKNOWNS = 8000
 _NODE_SPACING = 0.75
 
 
-def require_fits_space(
-    time: Time, solver: str, neuron_rate: float, space: Space | None, notes: list[str]
-) -> None:
+def require_fits_space(time: Time, solver: str, neuron_rate: float, model: Model, notes: list[str]) -> None:
+    space = model.space
     if METHODS[solver].spatial != (space is not None):
         fitting = ", ".join(name for name, each in METHODS.items() if each.spatial == (space is not None))
         kind = "without" if space is None else "with"
@@ -35,6 +35,14 @@ def require_fits_space(
         notes.append(
             f"space.cells is {list(space.cell_counts())}, too few for this neuron's fronts, so results "
             f"may be wrong. Give at least {needed.astype(int).tolist()}."
+        )
+    pieces = model.coupling.pieces if isinstance(model.coupling, Boundary) else ()
+    partial = [piece for piece in pieces if any(piece.span(axis) != (0, 1) for axis in space.axes)]
+    if partial and space.cells is None:
+        notes.append(
+            f"The piece on {partial[0]} ends inside its face, where the solution is not smooth. At a strong "
+            "contact u can be off by 0.01 on the default mesh, and twice the cells only halve that. Give "
+            "space.cells, and compare two values of it."
         )
 
 
