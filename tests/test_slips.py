@@ -35,6 +35,7 @@ BRIEF = {"end": 2, "dt": 0.1, "solver": "heun"}
         (lambda: fhn.sweep(PAIR, end=1, measure="rate"), "Did you mean 'measures'"),
         (lambda: fhn.threshold(PAIR, "coupling.strength", measure="rate"), "Valid: .*criterion"),
         (lambda: fhn.load_network("x.csv", normalise="max"), "Did you mean 'normalize'"),
+        (lambda: fhn.Classic(I=0.5), "argument of Classic: 'I'. Valid: eps, a, b, current"),
     ],
 )
 def test_is_refused(make, message):

@@ -1,18 +1,15 @@
 """The base of every piece of a model: how its numbers are declared, changed and printed."""
 
 import dataclasses
+import functools
+import inspect
 from collections.abc import Callable, Iterator
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 import equinox as eqx
 
-from fhnjax.model.values import (
-    Bound,
-    Per,
-    Rule,
-    brief,
-    convert,
-)
+from fhnjax.errors import unknown
+from fhnjax.model.values import Bound, Per, Rule, brief, convert
 
 PartT = TypeVar("PartT", bound="Part")
 
@@ -29,6 +26,13 @@ class Part(eqx.Module):
     """
 
     section: ClassVar[str]
+
+    def __new__(cls, *_: Any, **given: Any) -> Self:
+        # Python's own error would name the wrong keyword, but not the right ones.
+        if given and (valid := _keywords(cls)) is not None:
+            for key in given.keys() - valid:
+                raise unknown(f"argument of {cls.__name__}:", key, valid)
+        return super().__new__(cls)
 
     def __check_init__(self) -> None:
         # Unlike __post_init__, Equinox also runs this after a hand-written __init__.
@@ -78,6 +82,13 @@ class Part(eqx.Module):
     def __repr__(self) -> str:
         shown = (f"{key}={brief(value)}" for key, value in self.settings().items() if value is not None)
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+@functools.cache
+def _keywords(kind: type) -> list[str] | None:
+    """The arguments that build a part, or None if it takes any name."""
+    _, *arguments = inspect.signature(kind.__init__).parameters.values()  # type: ignore[misc]
+    return None if any(x.kind == x.VAR_KEYWORD for x in arguments) else [x.name for x in arguments]
 
 
 def _named(part: Part) -> dict[str, Any]:
