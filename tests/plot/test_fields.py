@@ -139,7 +139,7 @@ def test_a_spatial_sweeps_point_is_drawn_and_cut(tmp_path, monkeypatch, capsys):
 
     assert plot("x.zarr --at space.size=3 --at time=1") == 0
     assert plot("run.zarr --kind field --at neuron=1") == plot("run.zarr --at x=1") == 0
-    names = {"x_space.size=3_seed=0_time=1.png", "run_neuron=1.png", "run_x=1.png"}
+    names = {"x_space.size=3_seed=0_time=1.png", "run_field_neuron=1.png", "run_x=1.png"}
     assert {path.name for path in Path().glob("*.png")} == names
     assert plot("run.zarr --at space.size=2") == plot("x.zarr --at time=1") == 2
     assert "cut it by neuron, time" in capsys.readouterr().err
