@@ -9,10 +9,10 @@ import xarray
 
 import fhnjax as fhn
 from fhnjax.analysis.drift import is_drifting
+from fhnjax.batch.layout import Capacity
 from fhnjax.batch.reruns import choose_reruns
 from fhnjax.batch.schedule import Tiling
 from fhnjax.batch.sweeper import Sweeper
-from fhnjax.batch.tiles import Capacity
 from tests.support import ROOT, count_compilations, sweep
 
 slow = pytest.mark.slow

@@ -14,7 +14,7 @@ import numpy as np
 
 from fhnjax import extras
 from fhnjax.batch.executor import Executor, Key, LocalExecutor, capacity_of, find_devices
-from fhnjax.batch.tiles import Capacity
+from fhnjax.batch.layout import Capacity
 from fhnjax.batch.work import Work, perform
 from fhnjax.errors import FhnjaxWarning, InputError
 from fhnjax.model.values import brief

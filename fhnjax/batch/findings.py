@@ -23,7 +23,7 @@ class Reading(NamedTuple):
 
 def read(tile: Tile, legs: Sequence[Solved], measures: Sequence[AbstractMeasure]) -> Reading:
     def joined(parts: Any) -> np.ndarray:
-        return np.stack([x[..., : len(tile.points)] for x in parts], -2)
+        return np.stack([x[..., tile.lanes] for x in parts], -2)
 
     status = joined(leg.status for leg in legs)
     # Once a scan has failed, its later points have no state to start from.

@@ -2,6 +2,7 @@
 
 import collections
 import dataclasses
+import functools
 import itertools
 import math
 from typing import NamedTuple
@@ -11,7 +12,8 @@ from jaxtyping import Int
 
 from fhnjax import limits
 from fhnjax.batch.grid import Grid, Points, Variant
-from fhnjax.batch.tiles import Capacity, Layout, Tile, alike, cheapest_layout
+from fhnjax.batch.layout import Capacity, Layout, cheapest_layout
+from fhnjax.batch.tiles import Tile
 from fhnjax.solve.choice import Needs, Traits, choose, traits
 from fhnjax.solve.scheme import Scheme, clock_for, history_bytes, lookahead, ring_length, scheme_for, step_of
 from fhnjax.solve.survey import Survey, survey
@@ -89,10 +91,9 @@ class Schedule:
         tiles = []
         for members in filter(len, np.split(points, np.flatnonzero(np.diff(self._lot[points])) + 1)):
             variant, scheme, time, layout = self._lots[self._lot[members[0]]]
-            for each in alike(variant, members, layout.shared):
-                for own in np.split(each, range(layout.lanes, len(each), layout.lanes)):
-                    reach = self._longest[own].max(), self._rate[own].max()
-                    tiles.append(Tile(variant, own, layout, scheme, time, *reach))
+            for own, lanes in layout.place(variant, members):
+                reach = self._longest[own].max(), self._rate[own].max()
+                tiles.append(Tile(variant, own, lanes, layout, scheme, time, *reach))
         return tiles
 
     def _add_lots(self, variant: Variant, scheme: Scheme, groups: list[_Group]) -> None:
@@ -105,15 +106,20 @@ class Schedule:
         if self._sample is not None:
             sampled = (points[np.isin(points, self._sample)] for points in typical)
             typical = list(filter(len, sampled)) or [typical[0][:16]]
-        layout = cheapest_layout(variant, scheme, typical, self._tiling.capacity)
+        cheapest = functools.partial(cheapest_layout, variant, scheme, typical, self._tiling.capacity)
+        layout = cheapest(with_bundles=False)
         # A single run's code must not depend on its length, or a continued one would round differently.
         if self.grid.size > 1:
             tiles = (
-                Tile(variant, points, layout, scheme, time, 0, self._rate[points].max()).cost
+                Tile(
+                    variant, points[:1], np.arange(1), layout, scheme, time, 0, self._rate[points].max()
+                ).cost
                 * math.ceil(len(points) / layout.lanes)
                 for time, points in lots
             )
-            layout = layout._replace(is_brief=sum(tiles) * self.grid.size / len(variant.points) < _BRIEF)
+            is_brief = sum(tiles) * self.grid.size / len(variant.points) < _BRIEF
+            # Bundles take longer to compile.
+            layout = layout._replace(is_brief=True) if is_brief else cheapest(with_bundles=True)
         for time, points in lots:
             self._lot[points] = len(self._lots)
             self._lots.append(_Lot(variant, scheme, time, layout))

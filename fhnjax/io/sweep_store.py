@@ -12,10 +12,10 @@ import xarray
 from fhnjax.batch.executor import Executor
 from fhnjax.batch.experiment import Experiment
 from fhnjax.batch.grid import Points
+from fhnjax.batch.layout import Capacity
 from fhnjax.batch.schedule import Tiling
 from fhnjax.batch.step_check import StepCheck
 from fhnjax.batch.sweeper import Listener, Sweeper
-from fhnjax.batch.tiles import Capacity
 from fhnjax.errors import FhnjaxWarning, InputError
 from fhnjax.io import columns, results, sameness, store
 from fhnjax.io.destination import Destination

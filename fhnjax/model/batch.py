@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -16,6 +16,13 @@ from fhnjax.model.paths import Place
 from fhnjax.model.wiring import Wiring, wire
 
 
+class Bundles(NamedTuple):
+    """The lanes come in runs of so many that have the same delays, and of so many that have the same seed."""
+
+    delays: int = 1
+    seeds: int = 1
+
+
 class Batch(eqx.Module):
     """A model's parts with a lane axis on every number, its edges as tables, and the seed of each lane."""
 
@@ -27,6 +34,7 @@ class Batch(eqx.Module):
     delayed: bool = eqx.field(static=True, default=True)
     # Of the user's functions. Code that was compiled for another one is not used again.
     fingerprint: str = eqx.field(static=True, default="")
+    bundles: Bundles = eqx.field(static=True, default=Bundles())
 
     @staticmethod
     def of(model: Model, seed: Any, like: Model | None = None) -> "Batch":

@@ -43,7 +43,7 @@ class System:
     def __init__(self, batch: Batch, dtype: Any) -> None:
         parts = batch.parts
         self.n, self.seeds, self.dtype = batch.n, jnp.asarray(batch.seeds), dtype
-        self.shape, self._delayed = (batch.n, batch.lanes), batch.delayed
+        self.shape, self._delayed, self.bundles = (batch.n, batch.lanes), batch.delayed, batch.bundles
         self.domain = parts["space"] and Domain(parts["space"], parts["coupling"], self.n, dtype)
         if self.domain is not None:
             assert batch.lanes == 1

@@ -5,7 +5,7 @@ whole block at once, which leaves a small loop over the steps.
 """
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -55,6 +55,17 @@ def solve_fixed(
     return Ending(driver.watch.finish(tallies), state, converged, checkpoint, room and carry.buffers)
 
 
+def _lanes_that_read_together(system: System) -> int:
+    def varies(times: Iterable[Array | None]) -> bool:
+        return any(x is not None and x.shape[-1] > 1 for x in times)
+
+    # A step is split at a jump in the input. That and a controller's delays may follow from any number,
+    # so the bundles say nothing of them.
+    if varies([system.next_break(jnp.zeros(())), *(read.delay for read in system.reads.values())]):
+        return 1
+    return system.bundles.delays if varies(system.delays) else system.shape[1]
+
+
 class FixedDriver:
     def __init__(
         self, system: System, scheme: Scheme, clock: Clock, observers: Sequence[AbstractObserver]
@@ -64,10 +75,8 @@ class FixedDriver:
         self.stepper = Stepper(system, scheme, clock)
         self.watch = Watch(observers, system, clock)
         self.noise = None if system.noise is None else NoisePath(system, scheme, clock)
-        first_break = self.stepper.next_break(jnp.int32(0), 0.0)
-        self.has_breaks = first_break is not None
-        times = [*system.delays, *([first_break] if first_break is not None else [])]
-        self.ring = Ring(system, scheme, clock, separate_lanes=any(x.shape[-1] > 1 for x in times))
+        self.has_breaks = self.stepper.next_break(jnp.int32(0), 0.0) is not None
+        self.ring = Ring(system, scheme, clock, width=_lanes_that_read_together(system))
 
         # The fractions of a step for which delayed values are read a block ahead.
         self.nodes: set[float] = set()

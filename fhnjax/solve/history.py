@@ -26,8 +26,8 @@ _PLACES = lax.GatherDimensionNumbers(offset_dims=(1, 2), collapsed_slice_dims=(0
 
 
 class Ring:
-    def __init__(self, system: System, scheme: Scheme, clock: Clock, *, separate_lanes: bool) -> None:
-        """With `separate_lanes` each lane may read at its own time, and has rows of its own."""
+    def __init__(self, system: System, scheme: Scheme, clock: Clock, *, width: int) -> None:
+        """Each bundle of `width` lanes may read at its own time, and has rows of its own."""
         self.system, self.clock, self.block = system, clock, scheme.block
         # XLA gives a division a kernel of its own, at every read.
         self.steps_per_time = 1 / clock.dt
@@ -35,7 +35,7 @@ class Ring:
         self.terms = terms_per_step(scheme, system.past_may_jump)
         self.differentiable, self.in_legs = scheme.differentiable, scheme.in_legs
         self.reversible = scheme.reversible_steps is not None
-        self.separate_lanes = separate_lanes and system.shape[1] > 1
+        self.width, self.bundles = width, system.shape[1] // width
 
     def describe(self, before: Any, after: Any, slopes: Callable[[], tuple[Any, Any]]) -> tuple[Any, ...]:
         """One step's terms. `slopes` gives the change per step at both ends."""
@@ -75,13 +75,27 @@ class Ring:
         return {name: fill(name) for name in system.remembered}
 
     def _stored(self, series: Series) -> Array:
-        if self.separate_lanes:
-            return series.transpose(0, 2, 1).reshape(-1, series.shape[1], 1)
-        return series
+        if self.bundles == 1:
+            return series
+        bundled = series.reshape(*series.shape[:2], self.bundles, self.width)
+        return bundled.swapaxes(1, 2).reshape(-1, series.shape[1], self.width)
+
+    def unbundled(self, values: Float[Array, "row time lane"]) -> Series:
+        """From the layout of a buffer."""
+        if self.bundles == 1:
+            return values
+        if self.width > 1:
+            # Fused with the change of layout, the gather would fetch one lane at a time.
+            values = lax.optimization_barrier(values)
+        count = values.shape[1]
+        turned = values.reshape(-1, self.bundles, count, self.width).swapaxes(1, 2)
+        return turned.reshape(-1, count, self.system.shape[1])
 
     def per_row(self, values: Lanes) -> Array:
         """One value per lane, shaped to go with a buffer."""
-        return jnp.tile(values, self.system.n)[:, None, None] if self.separate_lanes else values
+        if self.bundles == 1:
+            return values
+        return jnp.tile(values, self.system.n).reshape(-1, 1, self.width)
 
     def head(self, step: Int[Array, ""]) -> Int[Array, ""]:
         return lax.rem(step - self.clock.first_step if self.in_legs else step, self.clock.ring)
@@ -109,12 +123,12 @@ class Ring:
         )
 
     def slices(
-        self, buffer: Array, neurons: Int[Array, " row"], slots: Int[Array, "#row #lane"], count: int
+        self, buffer: Array, neurons: Int[Array, " row"], slots: Int[Array, "#row #bundle"], count: int
     ) -> Array:
-        """`count` slots on from each of `slots`: over (row, time, lane), or (row × lane, time, 1)."""
+        """`count` slots on from each of `slots`: over (row × bundle, time, lane of the bundle)."""
         rows = neurons[:, None]
-        if self.separate_lanes:
-            rows = rows * self.system.shape[1] + jnp.arange(self.system.shape[1], dtype=jnp.int32)
+        if self.bundles > 1:
+            rows = rows * self.bundles + jnp.arange(self.bundles, dtype=jnp.int32)
         if self.reversible:
             # With no reshaping in between, XLA adds the reverse pass's share into the buffer in place.
             places = jnp.stack(jnp.broadcast_arrays(rows, slots), -1).reshape(-1, 2)
@@ -180,15 +194,14 @@ class Lookup:
 
     def _read(self, name: str, neurons: Int[Array, " row"], lag: Float[Array, "#row #lane"]) -> Series:
         ring = self.ring
-        position = self.offset - lag
+        position = (self.offset - lag)[:, :: ring.width]
         step = jnp.clip(jnp.floor(position).astype(jnp.int32), 1 - ring.clock.ring, -self.count)
         fraction = (position - step).astype(ring.system.dtype)
         slot = self.head + step - (ring.terms == 1)
         slot = jnp.where(slot < 0, slot + ring.clock.ring, slot)
 
-        rows, lanes = len(neurons), ring.system.shape[1]
-        if ring.separate_lanes:
-            fraction = jnp.broadcast_to(fraction, (rows, lanes)).reshape(-1, 1)
+        if ring.bundles > 1:
+            fraction = jnp.broadcast_to(fraction, (len(neurons), ring.bundles)).reshape(-1, 1)
         fraction = fraction[:, None]
         if ring.terms == 1:
             before, after = (
@@ -199,7 +212,7 @@ class Lookup:
             *lower, values = (ring.slices(buffer, neurons, slot, self.count) for buffer in self.buffers[name])
             for coefficient in reversed(lower):
                 values = values * fraction + coefficient
-        return values.reshape(rows, lanes, -1).transpose(0, 2, 1) if ring.separate_lanes else values
+        return ring.unbundled(values)
 
 
 @dataclasses.dataclass

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import diffrax
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
@@ -41,7 +42,9 @@ def share_of(noise: Field, name: str, response_row: int) -> Field:
 
 class NoisePath:
     def __init__(self, system: System, scheme: Scheme, clock: Clock) -> None:
-        self.seeds, self.dtype, self.clock, self.halved = system.seeds, system.dtype, clock, scheme.halved
+        self.dtype, self.clock, self.halved = system.dtype, clock, scheme.halved
+        self.width = min(system.bundles.seeds, len(system.seeds))
+        self.seeds = system.seeds[:: self.width]
         self.rows = (1 if system.noise.common else system.n) + response_row(system)
         self.correlation_time = system.noise.correlation_time
         self.with_area = scheme.method.noise == "levy"
@@ -51,17 +54,21 @@ class NoisePath:
         if self.correlation_time is None:
             return None
         normals = self._normals(draws.stream("noise start"), jnp.zeros(1, jnp.int32))[0]
-        return safe_root(self.correlation_time / 2) * normals
+        return safe_root(self.correlation_time / 2) * self._for_each_lane(normals)
 
     def kicks(self, steps: Int[Array, " step"], memory: Field | None) -> tuple[Kicks, Field | None]:
         """The kicks of consecutive steps, and the memory after them."""
         dt = self.clock.dt
-        increment, area = self._standard(steps)
+        increment, area = jax.tree.map(self._for_each_lane, self._standard(steps))
         increment = jnp.sqrt(dt) * increment
         if memory is not None:
             memory, increment = self._coloured(memory, increment, area, steps < self.clock.steps)
         area = (jnp.sqrt(dt / 12) * area).astype(self.dtype) if self.with_area else None
         return lax.optimization_barrier(Kicks(increment.astype(self.dtype), area)), memory
+
+    def _for_each_lane(self, drawn: Float[Array, "... #bundle"]) -> Float[Array, "... #lane"]:
+        # The barrier keeps a bundle's draws from being made again for each of its lanes.
+        return drawn if self.width == 1 else jnp.repeat(lax.optimization_barrier(drawn), self.width, -1)
 
     def _normals(self, stream: Any, steps: Int[Array, " step"]) -> Draws:
         """Neurons 2k and 2k + 1 take the two normals of one draw."""
