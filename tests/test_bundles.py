@@ -69,6 +69,12 @@ CASES = {
         STRENGTHS | {"stimulus.0.start": [1.01, 2.02, 3.03]},
         {},
     ),
+    "an end of the drawn delays": (DRAWN, STRENGTHS | {"coupling.delay.high": [3, 5]}, {"seeds": 2}),
+    "a response with its own delay and noise": (
+        DRAWN.replace({"response": fhn.Response(delay=2.0, shares_noise=False)}),
+        STRENGTHS | {"response.delay": [1.3, 2.7]},
+        {"seeds": 2, "measures": "lag_error"},
+    ),
     "a scan": (DRAWN, {"neuron.current": [0.4, 0.5]} | STRENGTHS, {"seeds": 3, "scan": "neuron.current"}),
     "an exponent": (
         fhn.Model(NEURON, RING),
