@@ -5,6 +5,7 @@ would then go on using the code that it traced the first time.
 """
 
 import hashlib
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from fhnjax.analysis.catalogue import CustomMeasure
+from fhnjax.errors import FhnjaxWarning
 from fhnjax.model.arrays import State
 from fhnjax.model.batch import Batch
 from fhnjax.model.coupling import CustomCoupling
@@ -52,4 +54,11 @@ def fingerprint(model: Model, measures: Sequence[Any] = ()) -> str:
 
     with jax.enable_x64(True):
         code = jax.jit(everything).lower(Batch.of(model, 0), np.float64(0), np.float64(0)).as_text()
+    if "f32>" in code:
+        warnings.warn(
+            "One of your functions computes with float32 numbers, which hold 7 digits. JAX rounds an array "
+            "that it made, or first met, without jax_enable_x64. Make the function's arrays anew with NumPy.",
+            FhnjaxWarning,
+            stacklevel=2,
+        )
     return hashlib.sha256(code.encode()).hexdigest()

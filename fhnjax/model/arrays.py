@@ -6,7 +6,9 @@ value, so shared values cost nothing and broadcasting does the rest.
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 Field = Float[Array, "#neuron #lane"]
@@ -16,6 +18,15 @@ State = dict[str, Field]
 
 # A number, a list or a distribution as the user gives it; an array with lanes once it is in a `System`.
 Value = Any
+
+
+def copied(tree: Any) -> Any:
+    """`tree` with NumPy arrays of its own, for a traced function that would otherwise share them.
+
+    JAX remembers the precision in which it first traced an array. Met again with `jax_enable_x64`
+    switched, the same array raises an error or comes back rounded.
+    """
+    return jax.tree.map(lambda x: x.copy() if isinstance(x, np.ndarray) else x, tree)
 
 
 def safe_root(x: Array) -> Array:

@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from fhnjax.errors import InputError
+from fhnjax.model.arrays import copied
 from fhnjax.model.batch import Batch
 from fhnjax.model.model import Model, require_model
 from fhnjax.model.system import System
@@ -99,7 +100,7 @@ class Simulator:
         system = System(batch, float)
         samples = int(self._clock.last_sample) + 1
         observers = [Trajectory(samples)] if self._measures is None else list(self._measures.values())
-        results, status, *_ = kernel.solve(batch, self._clock, observers, self._scheme)
+        results, status, *_ = kernel.solve(batch, copied(self._clock), copied(observers), self._scheme)
 
         shortest, longest = delay_range(system)
         in_range = (shortest >= self._delays[0]) & (longest <= self._delays[1])

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from fhnjax.model.arrays import copied
 from fhnjax.model.space.boundary import FACES, Boundary
 from fhnjax.model.space.box import AXES, Space
 from fhnjax.model.space.mesh import mesh_of
@@ -29,7 +30,7 @@ class Domain:
         self.diffusion = jnp.asarray(space.diffusion, dtype)[0]
         self.strength = jnp.asarray(coupling.strength, dtype)[0] if isinstance(coupling, Boundary) else 0.0
         self.weights = jnp.asarray(self.mesh.weights, dtype)
-        self.contacts = self.mesh.contacts
+        self.contacts = copied(self.mesh.contacts)
         self._scale = jnp.sqrt(self.contacts.weight.astype(dtype) / self.size[self.contacts.axis, 0])
 
     def integral(self, values: Nodal) -> Float[Array, "... 1"]:
