@@ -38,7 +38,7 @@ REDUCTIONS = {
 }
 MEASURES = [
     *("sync_error", "order_parameter", "lag_error", "precision_u", "precision_v"),
-    *("rate", "isi_cv", "amplitude"),
+    *("rate", "isi_cv", "amplitude", "lyapunov_energy"),
     OrderParameter(centre_u=0.3, centre_v=-0.1, name="off_centre"),
     Rate(threshold=0.0, reset=0.0, name="crossings"),
     *(CustomMeasure(probe, reduce=name, name=name) for name in REDUCTIONS),
@@ -90,6 +90,12 @@ def test_sync_error(run):
 def test_precision(run):
     run.check("precision_u", np.abs(deviation(run.u)).max())
     run.check("precision_v", np.abs(deviation(run.v)).max())
+
+
+def test_lyapunov_energy(run):
+    # Neurons 0 to 2 hear one another, so they are one layer. The classic form weighs v by 1 / eps.
+    energy = deviation(run.u) ** 2 + deviation(run.v) ** 2 / PLAIN.neuron.eps
+    run.check("lyapunov_energy", energy.sum(1).mean() / 2)
 
 
 def test_amplitude(run):

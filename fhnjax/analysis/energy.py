@@ -21,7 +21,7 @@ from fhnjax.model.dynamics import AbstractDynamics
 from fhnjax.model.model import Model
 from fhnjax.model.system import System
 from fhnjax.model.values import whole
-from fhnjax.solve.observer import AbstractObserver, Sample
+from fhnjax.solve.observer import Sample
 from fhnjax.solve.scheme import Clock
 
 _REDUCTIONS = {"mean": 0.0, "max": -np.inf, "min": np.inf, "last": 0.0}
@@ -89,14 +89,14 @@ class LyapunovEnergy(AbstractMeasure):
         if self.reduce not in list(_REDUCTIONS):
             raise unknown("reduce", self.reduce, _REDUCTIONS)
 
-    def for_model(self, model: Model) -> AbstractObserver:
+    def for_model(self, model: Model) -> AbstractMeasure:
         if model.space is not None:
             raise InputError(
                 f"{self.name} is defined for neurons without a space. Ask for asynchronous_degree."
             )
         network = model.network
         layers = find_layers(network.n, network.targets, network.sources)
-        return _LayeredEnergy(self, Boundaries.of(layers, max(network.n, layers.feeds.nnz)))
+        return _LayeredEnergy(self, Boundaries.of(layers, max(network.n, layers.feeds.nnz)), self.name)
 
     def begin(self, system: System) -> Lanes:
         return jnp.full(system.shape[1], _REDUCTIONS[self.reduce], float)
@@ -105,11 +105,12 @@ class LyapunovEnergy(AbstractMeasure):
         return tally / (clock.last_sample - clock.first_sample + 1 if self.reduce == "mean" else 1)
 
 
-class _LayeredEnergy(AbstractObserver):
+class _LayeredEnergy(AbstractMeasure):
     """The measure, with the layers of one network."""
 
     measure: LyapunovEnergy
     boundaries: Boundaries
+    name: str = eqx.field(static=True)
 
     def begin(self, system: System) -> Lanes:
         return self.measure.begin(system)
