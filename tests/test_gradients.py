@@ -139,23 +139,24 @@ def test_a_measure_that_jumps_refuses_to_be_differentiated():
 
 
 LONG_GRADIENT = """
-import resource, jax, fhnjax as fhn
+import jax, fhnjax as fhn
+from benchmarks.worker import peak_bytes
 jax.config.update("jax_enable_x64", True)
 coupling = fhn.Diffusive(0.1, delay=fhn.Uniform(3, 35))
 model = fhn.Model(fhn.Classic(current=0.5), fhn.networks.ring(1000), coupling)
 simulate = fhn.simulator(model, measures="sync_error", end=5000, dt=0.05, solver="heun")
 slope = jax.grad(lambda g: simulate(model.replace({"coupling.strength": g})).values["sync_error"])(0.1)
-print(float(slope), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+print(float(slope), peak_bytes())
 """
 
 
 @SLOW
-@pytest.mark.skipif(sys.platform != "linux", reason="the unit of peak memory differs")
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere the peak may be the parent process's")
 def test_a_thousand_delayed_neurons_for_100_000_steps_take_under_2_gb():
     printed = subprocess.run(
         [sys.executable, "-c", LONG_GRADIENT], cwd=ROOT, capture_output=True, check=True
     ).stdout
-    slope, kibibytes = map(float, printed.split())
-    print(slope, kibibytes)
+    slope, peak = map(float, printed.split())
+    print(slope, peak)
     assert np.isfinite(slope) and slope != 0
-    assert kibibytes * 1024 < 2e9
+    assert peak < 2e9

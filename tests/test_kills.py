@@ -27,7 +27,12 @@ axes."coupling.delay" = { from = 1, to = 40, points = 160 }
 def start(folder, out):
     (folder / "x.toml").write_text(EXPERIMENT)
     command = [sys.executable, "-m", "fhnjax", "sweep", "x.toml", "--out", out]
-    return subprocess.Popen(command, cwd=folder, stderr=(folder / f"{out}.log").open("w"))
+    # A shell's background job ignores SIGINT, and hands that down unless a handler is set.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        return subprocess.Popen(command, cwd=folder, stderr=(folder / f"{out}.log").open("w"))
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def wait_for_writing(process, store):
