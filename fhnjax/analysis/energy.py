@@ -96,7 +96,8 @@ class LyapunovEnergy(AbstractMeasure):
             )
         network = model.network
         layers = find_layers(network.n, network.targets, network.sources)
-        return _LayeredEnergy(self, Boundaries.of(layers, max(network.n, layers.feeds.nnz)), self.name)
+        boundaries = Boundaries.of(layers, max(network.n, layers.feeds.nnz))
+        return _LayeredEnergy(measure=self, boundaries=boundaries, name=self.name)
 
     def begin(self, system: System) -> Lanes:
         return jnp.full(system.shape[1], _REDUCTIONS[self.reduce], float)
