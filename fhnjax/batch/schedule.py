@@ -13,7 +13,7 @@ from jaxtyping import Int
 from fhnjax import limits
 from fhnjax.batch.grid import Grid, Points, Variant
 from fhnjax.batch.layout import Capacity, Layout, cheapest_layout
-from fhnjax.batch.tiles import Tile
+from fhnjax.batch.tiles import Tile, tile_cost
 from fhnjax.solve.choice import Needs, Traits, choose, traits
 from fhnjax.solve.scheme import Scheme, clock_for, history_bytes, lookahead, ring_length, scheme_for, step_of
 from fhnjax.solve.survey import Survey, survey
@@ -111,9 +111,7 @@ class Schedule:
         # A single run's code must not depend on its length, or a continued one would round differently.
         if self.grid.size > 1:
             tiles = (
-                Tile(
-                    variant, points[:1], np.arange(1), layout, scheme, time, 0, self._rate[points].max()
-                ).cost
+                tile_cost(variant, layout, scheme, time, self._rate[points].max())
                 * math.ceil(len(points) / layout.lanes)
                 for time, points in lots
             )

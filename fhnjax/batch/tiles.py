@@ -19,6 +19,20 @@ from fhnjax.solve.time import Time
 _DIFFRAX_EFFORT, _SPATIAL_EFFORT = 60.0, 100.0
 
 
+def tile_cost(variant: Variant, layout: Layout, scheme: Scheme, time: Time, rate: float) -> float:
+    """A rough estimate, in units of about a nanosecond on one core."""
+    model, method = variant.model, scheme.method
+    steps = float(clock_for(time, 0, rate).steps)
+    effort = _SPATIAL_EFFORT if method.spatial else _DIFFRAX_EFFORT
+    if method.implicit:
+        effort *= 10 + model.size
+    elif scheme.adaptive:
+        steps = max(steps, time.end * rate)
+    elif method.unrolled is not None:
+        effort = 2.0 * len(method.unrolled.nodes)
+    return len(variant.grid.legs) * steps * effort * layout.step_cost(model)
+
+
 @dataclasses.dataclass
 class Tile:
     variant: Variant
@@ -48,16 +62,7 @@ class Tile:
 
     @property
     def cost(self) -> float:
-        """A rough estimate, in units of about a nanosecond on one core."""
-        model, method, clock = self.variant.model, self.scheme.method, self.clock
-        steps, effort = float(clock.steps), _SPATIAL_EFFORT if method.spatial else _DIFFRAX_EFFORT
-        if method.implicit:
-            effort *= 10 + model.size
-        elif self.scheme.adaptive:
-            steps = max(steps, self.time.end * self.rate)
-        elif method.unrolled is not None:
-            effort = 2.0 * len(method.unrolled.nodes)
-        return len(self.variant.grid.legs) * steps * effort * self.layout.step_cost(model)
+        return tile_cost(self.variant, self.layout, self.scheme, self.time, self.rate)
 
     def work(self, observers: Sequence[AbstractObserver]) -> Work:
         layout = self.layout
