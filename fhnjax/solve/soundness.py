@@ -7,7 +7,7 @@ import numpy as np
 from fhnjax.errors import InputError
 from fhnjax.model.model import Model
 from fhnjax.model.noise import Noise
-from fhnjax.model.space.boundary import Boundary
+from fhnjax.model.space.mesh import mesh_of
 from fhnjax.solve.methods import METHODS
 from fhnjax.solve.time import Time
 
@@ -36,7 +36,7 @@ def require_fits_space(time: Time, solver: str, neuron_rate: float, model: Model
             f"space.cells is {list(space.cell_counts())}, too few for this neuron's fronts, so results "
             f"may be wrong. Give at least {needed.astype(int).tolist()}."
         )
-    pieces = model.coupling.pieces if isinstance(model.coupling, Boundary) else ()
+    pieces = mesh_of(space, model.coupling).pieces
     partial = [piece for piece in pieces if any(piece.span(axis) != (0, 1) for axis in space.axes)]
     if partial and space.cells is None:
         notes.append(
