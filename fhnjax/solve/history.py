@@ -35,7 +35,7 @@ class Ring:
         self.terms = terms_per_step(scheme, system.past_may_jump)
         self.differentiable, self.in_legs = scheme.differentiable, scheme.in_legs
         self.reversible = scheme.reversible_steps is not None
-        self.width, self.bundles = width, system.shape[1] // width
+        self.width, self.bundle_count = width, system.shape[1] // width
 
     def describe(self, before: Any, after: Any, slopes: Callable[[], tuple[Any, Any]]) -> tuple[Any, ...]:
         """One step's terms. `slopes` gives the change per step at both ends."""
@@ -75,25 +75,25 @@ class Ring:
         return {name: fill(name) for name in system.remembered}
 
     def _stored(self, series: Series) -> Array:
-        if self.bundles == 1:
+        if self.bundle_count == 1:
             return series
-        bundled = series.reshape(*series.shape[:2], self.bundles, self.width)
+        bundled = series.reshape(*series.shape[:2], self.bundle_count, self.width)
         return bundled.swapaxes(1, 2).reshape(-1, series.shape[1], self.width)
 
     def unbundled(self, values: Float[Array, "row time lane"]) -> Series:
         """From the layout of a buffer."""
-        if self.bundles == 1:
+        if self.bundle_count == 1:
             return values
         if self.width > 1:
             # Fused with the change of layout, the gather would fetch one lane at a time.
             values = lax.optimization_barrier(values)
         count = values.shape[1]
-        turned = values.reshape(-1, self.bundles, count, self.width).swapaxes(1, 2)
+        turned = values.reshape(-1, self.bundle_count, count, self.width).swapaxes(1, 2)
         return turned.reshape(-1, count, self.system.shape[1])
 
     def per_row(self, values: Lanes) -> Array:
         """One value per lane, shaped to go with a buffer."""
-        if self.bundles == 1:
+        if self.bundle_count == 1:
             return values
         return jnp.tile(values, self.system.n).reshape(-1, 1, self.width)
 
@@ -127,8 +127,8 @@ class Ring:
     ) -> Array:
         """`count` slots on from each of `slots`: over (row × bundle, time, lane of the bundle)."""
         rows = neurons[:, None]
-        if self.bundles > 1:
-            rows = rows * self.bundles + jnp.arange(self.bundles, dtype=jnp.int32)
+        if self.bundle_count > 1:
+            rows = rows * self.bundle_count + jnp.arange(self.bundle_count, dtype=jnp.int32)
         if self.reversible:
             # With no reshaping in between, XLA adds the reverse pass's share into the buffer in place.
             places = jnp.stack(jnp.broadcast_arrays(rows, slots), -1).reshape(-1, 2)
@@ -200,8 +200,8 @@ class Lookup:
         slot = self.head + step - (ring.terms == 1)
         slot = jnp.where(slot < 0, slot + ring.clock.ring, slot)
 
-        if ring.bundles > 1:
-            fraction = jnp.broadcast_to(fraction, (len(neurons), ring.bundles)).reshape(-1, 1)
+        if ring.bundle_count > 1:
+            fraction = jnp.broadcast_to(fraction, (len(neurons), ring.bundle_count)).reshape(-1, 1)
         fraction = fraction[:, None]
         if ring.terms == 1:
             before, after = (
