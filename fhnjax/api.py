@@ -15,16 +15,20 @@ from fhnjax.batch.cluster import executor_for
 from fhnjax.batch.experiment import Experiment
 from fhnjax.batch.fingerprint import fingerprint
 from fhnjax.batch.schedule import Tiling
-from fhnjax.batch.single import solve_run
+from fhnjax.batch.single import SingleRun
 from fhnjax.batch.sweeper import Sweeper
 from fhnjax.errors import FhnjaxWarning, InputError, unknown
-from fhnjax.io.store import continuation, results, zarr_group
+from fhnjax.io.store import continuation, results
 from fhnjax.io.store.destination import claimed
+from fhnjax.io.store.run_store import RunRecorder
 from fhnjax.io.store.sweep_store import SweepStore
 from fhnjax.model.model import Model
 from fhnjax.progress import SweepBar, announcing, progress_bar
 from fhnjax.solve.simulator import Simulator
 from fhnjax.solve.time import Time, TimeOptions, overridden, require_time_keys
+
+# Seconds before a run shows its bar. Most end sooner.
+_PATIENCE = 5
 
 
 def run(
@@ -44,10 +48,11 @@ def run(
         model: A model, or an experiment whose settings the other arguments override.
         seed: Decides every random draw. Default 0.
         continue_from: An earlier run of the same experiment, or its store, to take on to a later `end`.
-        out: A Zarr store to write as well. It may be the one that is continued.
+        out: A Zarr store that takes the samples as they come. It may be the one that is continued. If it
+            holds this very run unfinished, the run resumes. A result of over 256 MiB is read from it lazily.
         overwrite: Whether `out` may replace an earlier result.
         device: "cpu", "gpu", or one of several, such as "gpu:1". Default: a GPU if JAX finds one.
-        progress: Whether a long run says on standard error what it is doing.
+        progress: Whether a long run shows its progress on standard error.
         **time: The keys of the [time] table. Only `end` is needed.
 
     >>> import fhnjax as fhn
@@ -60,17 +65,17 @@ def run(
     with contextlib.ExitStack() as stack:
         stack.enter_context(announcing(progress))
         place = None if out is None else stack.enter_context(claimed(out))
-        earlier = None if continue_from is None else continuation.EarlierRun(continue_from, experiment)
+        earlier = None if place is None else continuation.interrupted(place, experiment, overwrite)
+        if earlier is None and continue_from is not None:
+            earlier = continuation.EarlierRun(continue_from, experiment)
         experiment = experiment if earlier is None else earlier.experiment
         grows = place is not None and continuation.grows_in(place, earlier, overwrite)
         asked, after = (experiment.timing, None) if earlier is None else (earlier.time, earlier.pause)
-        solved = solve_run(experiment.model, asked, experiment.seed, device, after)
-        solved = solved if earlier is None else earlier.joined(solved)
-        result = results.run_result(experiment, solved)
-        result.encoding[zarr_group.RESUME] = resume = continuation.packed(experiment, solved)
-        if place is not None:
-            zarr_group.write_result(place, result, resume, {}, keeps_additions=grows)
-    return result
+        single = SingleRun(experiment.model, asked, experiment.seed, device, after, is_stored=out is not None)
+        bar = stack.enter_context(progress_bar(progress, "samples", len(single.times), delay=_PATIENCE))
+        bar.n = 0 if earlier is None else earlier.samples
+        recorder = RunRecorder(single, experiment, earlier, bar.update)
+        return recorder.in_memory() if place is None else recorder.in_store(place, keeps_additions=grows)
 
 
 def sweep(

@@ -104,7 +104,7 @@ class count_compilations:
     def _note(self, event, seconds, **details):
         if event.endswith("backend_compile_duration"):
             self.count += 1
-            self.solvers += details["fun_name"] == "jit(solve)"
+            self.solvers += details["fun_name"] in ("jit(solve)", "jit(advance)")
 
     def __exit__(self, *error):
         jax.monitoring.unregister_event_duration_listener(self._note)

@@ -1,6 +1,5 @@
 """What can be checked of GPUs without one."""
 
-import dataclasses
 import re
 import types
 
@@ -76,9 +75,8 @@ def test_each_kernel_lowers_for_cuda_and_never_calls_the_host(name):
 def test_so_do_a_run_and_a_reverse_gradient():
     sweeper, (tile, *_) = planned(DELAYED, {})
     work = sweeper.work(tile)
-    config = dataclasses.replace(work.config, in_legs=True)
     assert_stays_on_the_gpu(
-        lambda: kernel.solve(work.batches[0], work.stepping, [Trajectory(9)], config).results
+        lambda: kernel.solve(work.batches[0], work.stepping, [Trajectory(9)], work.config).results
     )
     with jax.enable_x64(True):
         simulate = fhn.simulator(DELAYED, measures="sync_error", end=20)

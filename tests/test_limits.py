@@ -37,14 +37,18 @@ def axes(*points):
 
 
 ABSURD = {
-    "a trajectory past the memory": ("run", file(time="end = 5e6"), "trajectory needs about 16 GB"),
+    "a trajectory past any disk": ("run", file(time="end = 1.9e8"), "STORED_TRAJECTORY_BYTES"),
     "the largest end": ("run", file(time="end = 1e308"), "beyond counting"),
     "the largest end of a sweep": ("sweep", file(time="end = 1e308\nsave_every = 1e-300"), "beyond counting"),
     "a huge ring": ("run", file('kind = "ring"\nn = 1e7'), "TRAJECTORY_BYTES"),
     "a huge lattice": ("run", file('kind = "lattice"\nshape = [3000, 3000]'), "TRAJECTORY_BYTES"),
     "a huge ring for long": ("sweep", file('kind = "ring"\nn = 1e7', "end = 1e12"), "STEPS"),
     "a huge small world": ("sweep", file('kind = "small-world"\nn = 1e7\nprobability = 0.1'), "MEMORY_BYTES"),
-    "a huge complete graph": ("sweep", file('kind = "complete"\nn = 10000'), "MEMORY_BYTES"),
+    "a huge complete graph": (
+        "sweep",
+        file('kind = "complete"\nn = 10000', more='[sweep]\nmeasures = ["lag_error"]'),
+        "MEMORY_BYTES",
+    ),
     "a huge grid": ("sweep", file(more=axes(10_000, 10_000)), "MEMORY_BYTES"),
     "adaptive steps": ("sweep", file(time="end = 1e12\nsave_every = 1e10"), "that these rates need"),
     "implicit steps": ("sweep", file(time='end = 1e12\nsave_every = 1e10\nsolver = "rodas5p"'), "rates need"),
@@ -102,7 +106,7 @@ def test_absurd_work_is_refused_before_anything_large_is_built(name, command, mo
 
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="Only Linux enforces ulimit -v")
-@pytest.mark.parametrize("name", ["a trajectory past the memory", "a huge complete graph", "a huge grid"])
+@pytest.mark.parametrize("name", ["a huge complete graph", "a huge grid"])
 def test_the_limit_of_the_address_space_is_seen(name, tmp_path):
     job, text, message = ABSURD[name]
     (tmp_path / "x.toml").write_text(text, encoding="utf-8")
@@ -160,7 +164,7 @@ def test_long_work_is_announced_before_it_starts(capsys, monkeypatch):
 
 
 def test_a_large_network_is_announced_before_it_is_built(command, monkeypatch):
-    monkeypatch.setattr("fhnjax.model.networks.generators._linked", lambda *_: sys.exit(7))
+    monkeypatch.setattr("fhnjax.model.networks.stencil.Stencil.listed", lambda *_: sys.exit(7))
     status, printed = command("sweep", file('kind = "ring"\nn = 3e6'))
     assert status == 7 and "Building a network of 3,000,000 neurons" in printed
 

@@ -254,8 +254,8 @@ def test_a_sweep_that_has_lost_its_claim_writes_no_more(out, monkeypatch):
     def content():
         return {file: file.read_bytes() for file in out.rglob("*") if file.is_file()}
 
-    def succeeded(self, points):
-        found(self, points)
+    def succeeded(*arguments):
+        found(*arguments)
         if not written:
             written.append(content())
             out.with_name(".x.zarr.lock").unlink()

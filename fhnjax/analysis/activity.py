@@ -5,6 +5,7 @@ from typing import ClassVar, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Bool, Int
 
 from fhnjax.analysis.measure import Measure, option
@@ -12,6 +13,7 @@ from fhnjax.errors import InputError
 from fhnjax.model.arrays import Field, Lanes, Value, safe_root
 from fhnjax.solve.config import Stepping
 from fhnjax.solve.observer import STRETCHES, Interval, Sample, Stretches, in_stretch, stretch_sizes
+from fhnjax.system.reductions import row_mean
 from fhnjax.system.system import System
 
 Flags = Bool[Array, "neuron lane"]
@@ -45,27 +47,15 @@ class AbstractSpikeMeasure(Measure):
     def _armed_at_start(self, system: System) -> Flags:
         return system.start["u"] < self._levels(system)[0]
 
-    def _detect(
-        self, armed: Flags, system: System, stepping: Stepping, step: Interval
-    ) -> tuple[Flags, Flags, Field]:
-        """Who is armed after the step, who spiked in it within the measured window, and when."""
-        threshold, reset = self._levels(system)
-        before, after = step.before["u"], step.after["u"]
-        spiked = armed & (after >= threshold)
-        time = step.start + (step.end - step.start) * (threshold - before) / jnp.where(
-            spiked, after - before, 1.0
-        )
-        return (
-            (armed & ~spiked) | (after < reset),
-            spiked & (time >= stepping.discard) & (time <= stepping.end),
-            time,
-        )
-
 
 class _Count(NamedTuple):
-    armed: Flags
-    spikes: Field
+    # One array is one kernel per step. Until u has fallen below the reset, it holds -1 - the count.
+    signed: Field
     so_far: Stretches  # spikes per neuron, up to the end of each stretch
+
+    @property
+    def spikes(self) -> Field:
+        return jnp.maximum(self.signed, -1 - self.signed)
 
 
 class Rate(AbstractSpikeMeasure):
@@ -77,14 +67,23 @@ class Rate(AbstractSpikeMeasure):
 
     def begin(self, system: System) -> _Count:
         nothing = jnp.zeros((STRETCHES, system.shape[1]))
-        return _Count(self._armed_at_start(system), jnp.zeros(system.shape), nothing)
+        return _Count(jnp.where(self._armed_at_start(system), jnp.zeros(system.shape), -1), nothing)
 
     def at_step(self, tally: _Count, system: System, stepping: Stepping, step: Interval) -> _Count:
-        armed, spiked, _ = self._detect(tally.armed, system, stepping, step)
-        return _Count(armed, tally.spikes + spiked, tally.so_far)
+        (threshold, reset), signed = self._levels(system), tally.signed
+        before, after = step.before["u"], step.after["u"]
+        # A spike counts if u was still below the threshold when the window opened.
+        opening = (stepping.discard - step.start) / (step.end - step.start)
+        opening = jnp.where(step.start + step.end < 2 * stepping.end, opening, jnp.inf)
+        opening = lax.optimization_barrier(jnp.clip(opening, -1, 2))
+        counts = jnp.where(before + opening * (after - before) <= threshold, -2.0, -1.0)
+        armed = jnp.where(after >= threshold, counts - signed, signed)
+        return tally._replace(
+            signed=jnp.where(signed >= 0, armed, jnp.where(after < reset, -1 - signed, signed))
+        )
 
     def at_sample(self, tally: _Count, system: System, sample: Sample) -> _Count:
-        return tally._replace(so_far=in_stretch(sample, tally.spikes.mean(0), tally.so_far))
+        return tally._replace(so_far=in_stretch(sample, row_mean(tally.spikes), tally.so_far))
 
     def finish(self, tally: _Count, system: System, stepping: Stepping) -> Lanes:
         return tally.spikes.mean(0) / (stepping.end - stepping.discard)
@@ -118,7 +117,12 @@ class IsiCv(AbstractSpikeMeasure):
         return _Intervals(self._armed_at_start(system), *[jnp.zeros(system.shape)] * 4)
 
     def at_step(self, tally: _Intervals, system: System, stepping: Stepping, step: Interval) -> _Intervals:
-        armed, spiked, time = self._detect(tally.armed, system, stepping, step)
+        (threshold, reset), before, after = self._levels(system), step.before["u"], step.after["u"]
+        spiked = tally.armed & (after >= threshold)
+        armed = (tally.armed & ~spiked) | (after < reset)
+        rise = jnp.where(spiked, after - before, 1.0)
+        time = step.start + (step.end - step.start) * (threshold - before) / rise
+        spiked &= (time >= stepping.discard) & (time <= stepping.end)
         latest = jnp.where(spiked, time, tally.latest)
         silent = tally.spikes == 0
         # Welford's update. A plain sum of squares would lose a regular neuron's small scatter to rounding.
@@ -164,7 +168,7 @@ class Amplitude(Measure):
             return jnp.minimum(low, u), jnp.maximum(high, u)
 
         low, high = widened(*(jnp.where(is_new, u, x) for x in tally.latest))
-        swings = in_stretch(sample, (high - low).mean(0), tally.swings)
+        swings = in_stretch(sample, row_mean(high - low), tally.swings)
         return _Swing(widened(*tally.extremes), sample.stretch, (low, high), swings)
 
     def finish(self, tally: _Swing, system: System, stepping: Stepping) -> Lanes:

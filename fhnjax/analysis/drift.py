@@ -38,6 +38,10 @@ class WithStretches(AbstractObserver):
     def at_step(self, tally: Any, system: System, stepping: Stepping, step: Interval) -> Any:
         return self.measure.at_step(tally, system, stepping, step)
 
+    @property
+    def watches_steps(self) -> bool:
+        return self.measure.watches_steps
+
     def finish(self, tally: Any, system: System, stepping: Stepping) -> tuple[Any, Any]:
         return self.measure.finish(tally, system, stepping), self.measure.stretches(tally, system, stepping)
 

@@ -74,6 +74,7 @@ class Regime(AbstractSpikeMeasure):
     name: str = eqx.field(static=True, default="regime")
     undefined_where: ClassVar[str] = "too few spikes follow time.discard to tell. Raise time.end"
     smooth_instead: ClassVar[str] = "sync_error or order_parameter"
+    reads_edges: ClassVar[bool] = True
     categories: ClassVar[tuple[str, ...]] = (
         "rest",
         "synchronized",

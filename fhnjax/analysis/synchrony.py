@@ -12,13 +12,14 @@ from fhnjax.errors import InputError
 from fhnjax.model.arrays import Field, Lanes, Value, safe_root
 from fhnjax.solve.config import Stepping
 from fhnjax.solve.observer import Sample
+from fhnjax.system.reductions import row_max, row_mean, row_sum
 from fhnjax.system.system import System
 
 
 def _deviation(x: Field) -> Field:
     """x - x̄. Taking one neuron off first makes it exactly 0 for equal neurons."""
     relative = x - x[0]
-    return relative - relative.mean(0)
+    return relative - row_mean(relative)
 
 
 class SyncError(AbstractReduction):
@@ -29,7 +30,7 @@ class SyncError(AbstractReduction):
     reduce: ClassVar[str] = "rms"
 
     def instant(self, system: System, sample: Sample) -> Lanes:
-        return (_deviation(sample.state["u"]) ** 2).mean(0)
+        return row_mean(_deviation(sample.state["u"]) ** 2)
 
 
 class PrecisionU(AbstractReduction):
@@ -40,7 +41,7 @@ class PrecisionU(AbstractReduction):
     reduce: ClassVar[str] = "max"
 
     def instant(self, system: System, sample: Sample) -> Lanes:
-        return jnp.abs(_deviation(sample.state["u"])).max(0)
+        return row_max(jnp.abs(_deviation(sample.state["u"])))
 
 
 class PrecisionV(AbstractReduction):
@@ -51,7 +52,7 @@ class PrecisionV(AbstractReduction):
     reduce: ClassVar[str] = "max"
 
     def instant(self, system: System, sample: Sample) -> Lanes:
-        return jnp.abs(_deviation(sample.state["v"])).max(0)
+        return row_max(jnp.abs(_deviation(sample.state["v"])))
 
 
 class OrderParameter(AbstractReduction):
@@ -73,7 +74,7 @@ class OrderParameter(AbstractReduction):
         # At the centre itself the angle is 0, as for atan2.
         x = jnp.where((x == 0) & (y == 0), 1.0, x)
         scale = 1 / jnp.sqrt(x * x + y * y)
-        return safe_root((x * scale).mean(0) ** 2 + (y * scale).mean(0) ** 2)
+        return safe_root(row_mean(x * scale) ** 2 + row_mean(y * scale) ** 2)
 
 
 class LagError(AbstractReduction):
@@ -84,6 +85,7 @@ class LagError(AbstractReduction):
 
     _: KW_ONLY
     name: str = eqx.field(static=True, default="lag_error")
+    reads_edges: ClassVar[bool] = True
     reduce: ClassVar[str] = "rms"
 
     def instant(self, system: System, sample: Sample) -> Lanes:
@@ -99,7 +101,7 @@ class LagError(AbstractReduction):
         total: Array | float = 0.0
         for links in system.links:
             gaps = (links.each_source(sample.past, "u") - links.each_own(sample.past, "u"))[:, 0]
-            total = total + jnp.where(links.between_neurons(), gaps**2, 0.0).sum(0)
+            total = total + row_sum(jnp.where(links.between_neurons(), gaps**2, 0.0))
         return jnp.asarray(total) / sum(links.between_neurons().sum(0) for links in system.links)
 
 
@@ -118,7 +120,7 @@ class SyncTime(Measure):
         return jnp.full(system.shape[1], jnp.nan, float)
 
     def at_sample(self, tally: Lanes, system: System, sample: Sample) -> Lanes:
-        close = jnp.abs(_deviation(sample.state["u"])).max(0) < self.tolerance
+        close = row_max(jnp.abs(_deviation(sample.state["u"]))) < self.tolerance
         return jnp.where(close, jnp.fmin(tally, sample.t), jnp.nan)
 
     def finish(self, tally: Lanes, system: System, stepping: Stepping) -> Lanes:

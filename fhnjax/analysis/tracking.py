@@ -11,6 +11,7 @@ from fhnjax.errors import InputError, unknown
 from fhnjax.model.arrays import Lanes
 from fhnjax.model.response import PREFIX
 from fhnjax.solve.observer import Sample
+from fhnjax.system.reductions import row_max, row_mean
 from fhnjax.system.system import System
 
 
@@ -31,7 +32,7 @@ class ControlEffort(AbstractReduction):
     def instant(self, system: System, sample: Sample) -> Lanes:
         if system.control is None:
             raise InputError("control_effort measures a controller, and the model has none. Add [control].")
-        return (system.control_signal(sample.t, sample.state, sample.past) ** 2).mean(0)
+        return row_mean(system.control_signal(sample.t, sample.state, sample.past) ** 2)
 
 
 class ResponseError(AbstractReduction):
@@ -46,7 +47,7 @@ class ResponseError(AbstractReduction):
         _require_response(system, self.name)
         if self.variable not in system.variables:
             raise unknown(f"variable of {self.name}", self.variable, system.variables)
-        return ((sample.state[self.variable] - sample.state[PREFIX + self.variable]) ** 2).mean(0)
+        return row_mean((sample.state[self.variable] - sample.state[PREFIX + self.variable]) ** 2)
 
 
 class ResponsePrecision(AbstractReduction):
@@ -58,7 +59,7 @@ class ResponsePrecision(AbstractReduction):
 
     def instant(self, system: System, sample: Sample) -> Lanes:
         _require_response(system, self.name)
-        return jnp.abs(sample.state["u"] - sample.state[PREFIX + "u"]).max(0)
+        return row_max(jnp.abs(sample.state["u"] - sample.state[PREFIX + "u"]))
 
 
 class ResponseLagError(AbstractReduction):
@@ -75,4 +76,4 @@ class ResponseLagError(AbstractReduction):
             sample.past.read(prefix + "u", everyone, delay)[:, 0]
             for prefix, delay in zip(("", PREFIX), system.network_delays(self.name), strict=True)
         )
-        return ((drive - response) ** 2).mean(0)
+        return row_mean((drive - response) ** 2)

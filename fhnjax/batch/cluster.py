@@ -8,19 +8,29 @@ import pickle
 import uuid
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
+from time import monotonic
 from typing import Any
 
 import jax
 import numpy as np
 
 from fhnjax import extras
-from fhnjax.batch.executor import Environment, Executor, Key, LocalExecutor, capacity_of, find_devices
+from fhnjax.batch import work as chunks
+from fhnjax.batch.executor import (
+    Environment,
+    Executor,
+    Key,
+    LocalExecutor,
+    Outcome,
+    Underway,
+    capacity_of,
+    find_devices,
+)
 from fhnjax.batch.remote import sealed
 from fhnjax.batch.tiling import Capacity
-from fhnjax.batch.work import Work, perform
+from fhnjax.batch.work import Snapshot, Work, perform
 from fhnjax.errors import FhnjaxWarning, InputError
 from fhnjax.model.values import brief
-from fhnjax.solve.kernel import Solved
 
 # Seconds between two looks at the size of the cluster, and before saying that it is empty.
 _PATIENCE = 10
@@ -99,27 +109,36 @@ class ClusterExecutor:
                 said = True
                 warnings.warn("The cluster has no workers. Waiting for one.", FhnjaxWarning, stacklevel=2)
 
-    def map(self, works: Iterable[tuple[Key, Work]]) -> Generator[tuple[Key, list[Solved]], None, None]:
+    def map(self, works: Iterable[tuple[Key, Work]]) -> Generator[tuple[Key, Outcome], None, None]:
+        """A long tile is a series of tasks, each of which goes on from the last one's snapshot."""
         import cloudpickle
 
         waiting = iter(works)
-        running: dict[Any, Key] = {}
+        running: dict[Any, tuple[Key, Work]] = {}
         outlines: dict[Any, bytes] = {}
+
+        def submit(key: Key, work: Work) -> None:
+            plain = self.device, work.config, work.snapshot, chunks.SAVE_SECONDS
+            leaves, outline = jax.tree.flatten(work._replace(config=None, snapshot=None))  # type: ignore[arg-type]
+            if outline not in outlines:
+                outlines[outline] = cloudpickle.dumps(jax.tree.unflatten(outline, [0] * len(leaves)))
+            arrays = [np.asarray(x) for x in leaves]
+            running[self._submit(_perform, outlines[outline], arrays, *plain)] = key, work
+
         try:
             while True:
                 # The cluster may have grown or shrunk.
-                for key, work in itertools.islice(waiting, max(0, 2 * self._threads() - len(running))):
-                    leaves, outline = jax.tree.flatten(work._replace(config=None))  # type: ignore[arg-type]
-                    if outline not in outlines:
-                        outlines[outline] = cloudpickle.dumps(jax.tree.unflatten(outline, [0] * len(leaves)))
-                    arrays = [np.asarray(x) for x in leaves]
-                    running[self._submit(_perform, outlines[outline], arrays, work.config, self.device)] = key
+                for each in itertools.islice(waiting, max(0, 2 * self._threads() - len(running))):
+                    submit(*each)
                 if not running:
                     return
                 for future in self._wait(running):
-                    environment, legs = self._result(future)
+                    environment, outcome = self._result(future)
                     self._record(environment)
-                    yield running.pop(future), legs
+                    key, work = running.pop(future)
+                    if isinstance(outcome, Underway):
+                        submit(key, work._replace(snapshot=outcome.snapshot))
+                    yield key, outcome
         finally:
             with contextlib.suppress(OSError, RuntimeError):
                 self.client.cancel(list(running))
@@ -168,11 +187,25 @@ def _describe(device: str | None, lanes: int | None) -> tuple[Environment, Capac
     return _environment(device), capacity_of(find_devices(device)[:1], 1, lanes)
 
 
+class _Paused(Exception):
+    pass
+
+
 def _perform(
-    outline: bytes, leaves: list[Any], config: Any, device: str | None
-) -> tuple[Environment, list[Solved]]:
-    work = jax.tree.unflatten(_structure(outline), leaves)._replace(config=config)
-    return _environment(device), perform(work, find_devices(device)[0])
+    outline: bytes, leaves: list[Any], device: str | None, config: Any, start: Snapshot | None, seconds: float
+) -> tuple[Environment, Outcome]:
+    """The results, or a snapshot after about so many `seconds`."""
+    work = jax.tree.unflatten(_structure(outline), leaves)._replace(config=config, snapshot=start)
+    began = monotonic()
+
+    def report(share: float, snapshot: Callable[[], Snapshot]) -> None:
+        if monotonic() - began > seconds:
+            raise _Paused(Underway(share, snapshot()))
+
+    try:
+        return _environment(device), perform(work, find_devices(device)[0], report)
+    except _Paused as pause:
+        return _environment(device), pause.args[0]
 
 
 def _environment(device: str | None) -> Environment:

@@ -83,7 +83,7 @@ class Evaluator:
     def _solve(self, columns: Columns, seeds: np.ndarray) -> tuple[np.ndarray, ...]:
         model, plan = self.unknowns.model, self.plan
         in_reverse = self.gradients == "reverse"
-        solve = kernel.compiled(jax.default_backend(), self.width * model.size, in_reverse=in_reverse)
+        solve = kernel.compiled(jax.default_backend(), self.width * model.size, in_reverse=in_reverse).solve
 
         components = None
         if self.needs.tangents:
@@ -96,7 +96,7 @@ class Evaluator:
 
         def first_measure(columns: Columns) -> tuple[Any, Any]:
             batch = dataclasses.replace(self.unknowns.batch(columns, seeds), components=components)
-            values, status, *_ = solve(batch, plan.stepping, self.measures, config=plan.config)
+            values, status = solve(batch, plan.stepping, self.measures, config=plan.config)
             return values[0], (values, status)
 
         def along(direction: Columns) -> Any:

@@ -1,16 +1,20 @@
 """Doing work on this machine's cores and devices."""
 
 import concurrent.futures
+import functools
 import itertools
 import queue
 import re
-from collections.abc import Generator, Iterable
-from typing import Any, Protocol, TypeVar
+import threading
+from collections.abc import Callable, Generator, Iterable
+from time import monotonic
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import jax
 
+from fhnjax.batch import work
 from fhnjax.batch.tiling import CPU_ELEMENTS, Capacity
-from fhnjax.batch.work import Work, perform
+from fhnjax.batch.work import Snapshot, Work, perform
 from fhnjax.cores import available_cores
 from fhnjax.errors import InputError
 from fhnjax.model.values import brief, whole
@@ -25,6 +29,16 @@ _GPU_ELEMENTS = 2**20
 _CPU_MEMORY = 2**27
 
 
+class Underway(NamedTuple):
+    """How much of some work is done. About every `SAVE_SECONDS` it comes with a snapshot."""
+
+    share: float
+    snapshot: Snapshot | None
+
+
+Outcome = Underway | list[Solved]
+
+
 class Executor(Protocol):
     capacity: Capacity
     device_kind: str
@@ -33,8 +47,8 @@ class Executor(Protocol):
     def environments(self) -> list[Environment]:
         """Each one that has solved some work, or before any has, the one that is expected to."""
 
-    def map(self, works: Iterable[tuple[Key, Work]]) -> Generator[tuple[Key, list[Solved]], None, None]:
-        """Each key with its work's results, as they finish. Only a few are taken from `works` ahead."""
+    def map(self, works: Iterable[tuple[Key, Work]]) -> Generator[tuple[Key, Outcome], None, None]:
+        """Each key with news of its work, and last its results. Only a few are taken from `works` ahead."""
 
 
 class LocalExecutor:
@@ -48,32 +62,49 @@ class LocalExecutor:
         self.capacity = capacity_of(self.devices, workers, lanes)
         self.environments = [{"device": self.device_kind}]
 
-    def map(self, works: Iterable[tuple[Key, Work]]) -> Generator[tuple[Key, list[Solved]], None, None]:
-        workers = self.capacity.workers
+    def map(self, works: Iterable[tuple[Key, Work]]) -> Generator[tuple[Key, Outcome], None, None]:
+        workers, is_closed = self.capacity.workers, threading.Event()
         free: queue.SimpleQueue = queue.SimpleQueue()
         for device in itertools.islice(itertools.cycle(self.devices), workers):
             free.put(device)
+        # Each holds a key with an `Underway`, or with a future that is done.
+        events: queue.SimpleQueue = queue.SimpleQueue()
 
-        def on_a_free_device(key: Key, work: Work) -> tuple[Key, list[Solved]]:
-            device = free.get()
+        def on_a_free_device(key: Key, given: Work) -> list[Solved]:
+            device, saved = free.get(), monotonic()
+
+            def report(share: float, snapshot: Callable[[], Snapshot]) -> None:
+                nonlocal saved
+                if is_closed.is_set():
+                    raise concurrent.futures.CancelledError
+                is_due = monotonic() - saved > work.SAVE_SECONDS
+                events.put((key, Underway(share, snapshot() if is_due else None)))
+                saved = monotonic() if is_due else saved
+
             try:
-                return key, perform(work, device)
+                return perform(given, device, report)
             finally:
                 free.put(device)
 
-        waiting = iter(works)
+        waiting, running = iter(works), 0
         pool = concurrent.futures.ThreadPoolExecutor(workers)
-        running: set[concurrent.futures.Future] = set()
         try:
             while True:
-                for each in itertools.islice(waiting, 2 * workers - len(running)):
-                    running.add(pool.submit(on_a_free_device, *each))
+                for key, each in itertools.islice(waiting, 2 * workers - running):
+                    future = pool.submit(on_a_free_device, key, each)
+                    future.add_done_callback(functools.partial(lambda *x: events.put(x), key))
+                    running += 1
                 if not running:
                     return
-                done, running = concurrent.futures.wait(running, return_when="FIRST_COMPLETED")
+                news = [events.get(), *(events.get() for _ in range(events.qsize()))]
+                yield from (x for x in news if isinstance(x[1], Underway))
+                done = [x for x in news if not isinstance(x[1], Underway)]
+                running -= len(done)
                 # One tile's error must not lose the results of the others.
-                yield from (each.result() for each in sorted(done, key=lambda x: x.exception() is not None))
+                done.sort(key=lambda x: x[1].exception() is not None)
+                yield from ((key, future.result()) for key, future in done)
         finally:
+            is_closed.set()
             pool.shutdown(wait=False, cancel_futures=True)
 
 

@@ -77,7 +77,12 @@ class Variant:
 
     def __post_init__(self) -> None:
         self._places = {d: _place(self.model, self.grid.paths[d]) for d in self.grid.lane_places}
-        self._single = dataclasses.replace(Batch.of(self.model, 0), fingerprint=self.grid.fingerprint)
+        single = Batch.of(self.model, 0, reads_edges=self.grid.reads_edges)
+        self._single = dataclasses.replace(single, fingerprint=self.grid.fingerprint)
+        typical = self.batch(self.points[:2])
+        self.slots, self.has_dense_sums = typical.slots, typical.has_dense_sums
+        # What one run's step costs, in neurons.
+        self.size = self.model.size + typical.edge_cost(self.model) / 4
 
     def batch(self, points: Points, shared: frozenset[int] = frozenset()) -> Batch:
         """The runs at `points`. Along the `shared` dimensions they all have the same value."""
@@ -103,6 +108,7 @@ class Grid:
         measures: Sequence[Any],
     ) -> None:
         self.time, self.paths = time, list(axes)
+        self.reads_edges = any(each.reads_edges for each in measures)
         self.scanned = None if scan is None else self.paths.index(scan)
         directions = {} if scan is None else {"direction": np.array(["up", "down"], dtype=object)}
         self.dimensions = (*axes, *directions, "seed")
@@ -226,7 +232,7 @@ def require_effect(model: Model, path: str, place: Place, places: list[Place], r
         raise InputError(f"{opening}, since no expression names {place.name}. Use it in one.")
     may_get_edges = any(each.network is not None or changes_edges(model, each) for each in places)
     edges = projections.get(place.owner)
-    if edges and not (len(edges.topology.targets) or may_get_edges or edges.path is None):
+    if edges and not (edges.topology.edges or may_get_edges or edges.path is None):
         raise InputError(f"{opening}, since the model has no edges. Give a network.")
     if place.key not in ("weights", "lengths") or place.network is None:
         return

@@ -81,11 +81,11 @@ class Schedule:
     ) -> None:
         """If the points will be asked for a few at a time, `sample` is a typical few."""
         self.grid, self._tiling, self._checked, self._sample = grid, tiling, checked, sample
-        size = grid.model.size + grid.model.edge_count
+        size = grid.model.size + grid.model.listed_edges
         seconds = grid.variant_count * size * _PLANNING + grid.size * (
             size * _PLANNING / 100 + 10 * _PLANNING
         )
-        _require_room(grid, grid.variant_count * grid.model.edge_count)
+        _require_room(grid, grid.variant_count * grid.model.listed_edges)
         announce(seconds, f"Planning {_runs(grid)}")
         began, edges = monotonic(), 0
         # Which of the distinct solver settings each point has.
@@ -97,7 +97,7 @@ class Schedule:
         choices: dict[Time, int] = {}
         notes: dict[str, None] = {}
         for number, variant in enumerate(grid.variants()):
-            _require_room(grid, edges := edges + variant.model.edge_count)
+            _require_room(grid, edges := edges + variant.model.listed_edges)
             if number and (waited := monotonic() - began) > _SILENCE:
                 announce(waited, f"Planned {number:,} of the sweep's {grid.variant_count:,} models")
                 began = monotonic()
@@ -158,7 +158,7 @@ class Schedule:
         model, scanned = variant.model, self.grid.scanned is not None
         halved = model.is_noisy and (self._checked or any(group.time.halvings for group in groups))
         rings = [
-            ring_length(time, self._longest[variant.points[members]].max(), scanned=scanned)
+            ring_length(time, self._longest[variant.points[members]].max(), with_spare_block=scanned)
             if ahead is not None
             else 0
             for time, ahead, members in groups
@@ -177,7 +177,7 @@ class Schedule:
                 and history_bytes(config, model) <= min(_DOUBLED_BYTES, limits.HISTORY_BYTES / 4)
             ):
                 config = config_for(group.time, model, group.ahead, 2 * ring)
-            configs[dataclasses.replace(config, halved=halved, in_legs=scanned)].append(group)
+            configs[dataclasses.replace(config, halved=halved)].append(group)
         return configs
 
 
@@ -193,7 +193,6 @@ def _runs(grid: Grid) -> str:
 
 
 def announce_solving(first: Tile) -> None:
-    """A progress bar does not move before the first tile is done, and a single run has none."""
     steps = "adaptive steps" if first.config.adaptive else f"{first.stepping.steps:,} steps"
     announce(first.cost / 1e9, f"Solving {_runs(first.variant.grid)} to t = {first.time.end:g}, in {steps}")
 
@@ -212,9 +211,8 @@ def _require_fits(variant: Variant, config: SolverConfig, lanes: int) -> None:
 def _time_scales(variant: Variant) -> TimeScales:
     """A scan's line is planned for the worst of its points."""
     points = (variant.grid.legs[:, None] + variant.points).ravel()
-    single = variant.batch(points[:1])
     lanes = 1 << max(
-        0, min(10, (_ESTIMATED_ELEMENTS // (variant.model.size + single.slots)).bit_length() - 1)
+        0, min(10, (_ESTIMATED_ELEMENTS // (variant.model.size + variant.slots)).bit_length() - 1)
     )
     lanes = 1 if len(points) == 1 else lanes
     chunks: list[Points] = np.split(
@@ -251,7 +249,7 @@ def _groups(
             continue
         ahead = lookahead(time, found.shortest_delay[members])
         # A few points are better off with their neighbours' smaller block than with code of their own.
-        work = time.end / step_of(time) * (model.network.n + model.edge_count / 4)
+        work = time.end / step_of(time) * variant.size
         sizes = np.unique(ahead[ahead > 0])[::-1]
         for size, smaller in itertools.pairwise(sizes):
             if np.sum(ahead == size) * work < _WORTH_COMPILING:

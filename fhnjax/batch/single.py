@@ -1,7 +1,7 @@
 """One run with its whole trajectory: a sweep of one point."""
 
-import dataclasses
 import warnings
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import jax
@@ -12,7 +12,7 @@ from fhnjax import limits
 from fhnjax.batch.executor import LocalExecutor
 from fhnjax.batch.grid import Grid
 from fhnjax.batch.schedule import Schedule, Tiling, announce_solving
-from fhnjax.batch.work import perform
+from fhnjax.batch.work import Leg
 from fhnjax.errors import FhnjaxWarning
 from fhnjax.model.model import Model
 from fhnjax.solve.checkpoint import Checkpoint
@@ -21,9 +21,15 @@ from fhnjax.solve.planning.choice import Needs, fewest_samples
 from fhnjax.solve.status import EXPLANATIONS, Status
 from fhnjax.solve.time import Time
 
+Samples = dict[str, Float[np.ndarray, "time row *node"]]
+
+FEWER_SAMPLES = "Raise time.save_every, or shorten time.end."
+# The solver keeps one chunk's samples: so many values, or else so many samples.
+_CHUNK_VALUES, _CHUNK_SAMPLES = 2**18, 4096
+
 
 class Pause(NamedTuple):
-    """From where a run can go on. It may lie a few steps before the end."""
+    """From where a run can go on."""
 
     step: int
     checkpoint: Checkpoint
@@ -32,56 +38,90 @@ class Pause(NamedTuple):
 class Run(NamedTuple):
     time: Time  # with nothing left open
     times: Float[np.ndarray, " time"]
-    states: dict[str, Float[np.ndarray, "time neuron *node"]]
+    states: Samples
     status: Status
-    pause: Pause
-    device_kind: str
-    fingerprint: str
 
 
-def require_trajectory_fits(time: Time, values: float) -> None:
+def trajectory_bytes(time: Time, values: float) -> float:
     """For so many values at each sample."""
-    count, fix = (fewest_samples(time) + 1) * values, "Raise time.save_every, or shorten time.end."
-    limits.require("TRAJECTORY_BYTES", 8 * count, "The trajectory's size in bytes", fix)
-    # The solver's own copy, and the result's.
-    limits.require_memory(2 * np.dtype(time.dtype).itemsize * count, "The trajectory", fix)
+    return np.dtype(time.dtype).itemsize * (fewest_samples(time) + 1) * values
 
 
-def solve_run(
-    model: Model, time: Time, seed: int = 0, device: str | None = None, after: Pause | None = None
-) -> Run:
-    """A run that goes on `after` a pause has no meaningful samples before it."""
-    values = model.for_seed(seed).state_size
-    require_trajectory_fits(time, values)
-    executor, grid = LocalExecutor(device, 1), Grid(model, time, {}, seed, 1, None, ())
-    with jax.enable_x64(True), jax.default_device(executor.devices[0]):
-        planned = Schedule(grid, Tiling(executor.capacity), Needs(), checked=False)
-        (tile,) = planned.tiles(np.arange(1))
-        samples = int(tile.stepping.last_sample) + 1
-        require_trajectory_fits(tile.time, values)
-        work = tile.work([Trajectory(samples)])
-    for note in planned.notes:
-        warnings.warn(note, FhnjaxWarning, stacklevel=3)
-    announce_solving(tile)
-    work = work._replace(
-        config=dataclasses.replace(work.config, in_legs=True), stepping=work.stepping.pausing(work.config)
-    )
-    if after is not None:
-        work = work._replace(
-            stepping=work.stepping._replace(first_step=np.int32(after.step)), start=after.checkpoint
-        )
-    (((states,), status, checkpoint, _),) = perform(work, executor.devices[0])
+def require_trajectory_fits(time: Time, values: float, *, is_stored: bool) -> None:
+    size, what = trajectory_bytes(time, values), "The trajectory's size in bytes"
+    if is_stored:
+        limits.require("STORED_TRAJECTORY_BYTES", size, what, FEWER_SAMPLES)
+        return
+    fix = f"{FEWER_SAMPLES} Or give out=, to write it to disk as it is solved."
+    limits.require("TRAJECTORY_BYTES", size, what, fix)
+    limits.require_memory(size, "The trajectory", fix)
 
-    if (ending := Status(int(status[0]))) != Status.FINE:
-        warnings.warn(f"The run {EXPLANATIONS[ending]}.", FhnjaxWarning, stacklevel=3)
-    assert checkpoint is not None
-    history = jax.tree.map(lambda x: x[:, : tile.ring].copy(), checkpoint.history)
-    return Run(
-        tile.time,
-        np.arange(samples) * work.stepping.save_every,
-        {name: np.where(np.isfinite(x[..., 0]), x[..., 0], np.nan) for name, x in states.items()},
-        ending,
-        Pause(int(work.stepping.pause_step), checkpoint._replace(history=history)),
-        executor.device_kind,
-        grid.fingerprint,
-    )
+
+class SingleRun:
+    """Making one refuses what cannot be solved, and `chunks` solves it."""
+
+    # Where the run can go on from once it has ended. It may lie a few steps before the end.
+    last_pause: Pause
+
+    def __init__(
+        self,
+        model: Model,
+        time: Time,
+        seed: int = 0,
+        device: str | None = None,
+        after: Pause | None = None,
+        *,
+        is_stored: bool = False,
+    ) -> None:
+        self.values = model.for_seed(seed).state_size
+        require_trajectory_fits(time, self.values, is_stored=is_stored)
+        executor, grid = LocalExecutor(device, 1), Grid(model, time, {}, seed, 1, None, ())
+        self._device, self.device_kind, self._after = executor.devices[0], executor.device_kind, after
+        with jax.enable_x64(True), jax.default_device(self._device):
+            planned = Schedule(grid, Tiling(executor.capacity), Needs(), checked=False)
+            (self._tile,) = (tile,) = planned.tiles(np.arange(1))
+            require_trajectory_fits(tile.time, self.values, is_stored=is_stored)
+            self._stride = int(tile.stepping.stride)
+            fewest = tile.config.chunk_unit // self._stride + 2
+            self._rows = max(fewest, min(_CHUNK_VALUES // self.values, _CHUNK_SAMPLES))
+            self._work = tile.work([Trajectory(self._rows)])
+        for note in planned.notes:
+            warnings.warn(note, FhnjaxWarning, stacklevel=3)
+        self.time, self.fingerprint, self.status = tile.time, grid.fingerprint, Status.MISSING
+        self.times = np.arange(int(tile.stepping.last_sample) + 1) * tile.stepping.save_every
+
+    def chunks(self, known: int = 0) -> Iterator[Samples]:
+        """The samples in order, but for the first `known`, which must reach up to the pause it follows."""
+        announce_solving(self._tile)
+        first, start = self._after or (0, None)
+        work = self._work._replace(stepping=self._work.stepping._replace(first_step=np.int32(first)))
+        self._leg = leg = Leg(work, self._device, start=start)
+        # Within a unit a longer run's blocks, and so its rounding, would differ.
+        last_pause = leg.steps // leg.unit * leg.unit
+        while True:
+            if leg.step == last_pause:
+                self.last_pause = self._pause()
+            if leg.step == leg.steps and self.status != Status.MISSING:
+                break
+            (kept,), status = leg.advance(min((self._rows - 1) * self._stride, last_pause - leg.step))
+            self.status = Status(int(status[0]))
+            rows = np.arange(known, (first + leg.step) // self._stride + 1) % self._rows
+            known += len(rows)
+            found = {name: x[rows, ..., 0] for name, x in kept.items()}
+            yield {name: np.where(np.isfinite(x), x, np.nan) for name, x in found.items()}
+        if self.status != Status.FINE:
+            warnings.warn(f"The run {EXPLANATIONS[self.status]}.", FhnjaxWarning, stacklevel=4)
+
+    def pause(self) -> Pause | None:
+        """At the end of the latest chunk, unless that is the run's."""
+        leg = self._leg
+        return None if leg.step == leg.steps else self._pause()
+
+    def _pause(self) -> Pause:
+        return Pause(int(self._leg.stepping.first_step) + self._leg.step, self._leg.checkpoint())
+
+
+def solve_run(model: Model, time: Time) -> Run:
+    single = SingleRun(model, time)
+    states = jax.tree.map(lambda *parts: np.concatenate(parts), *single.chunks())
+    return Run(single.time, single.times, states, single.status)

@@ -12,7 +12,7 @@ import jax
 import numpy as np
 
 from fhnjax.analysis.drift import observer_for
-from fhnjax.batch.executor import Executor
+from fhnjax.batch.executor import Executor, Underway
 from fhnjax.batch.experiment import Experiment
 from fhnjax.batch.grid import Points, Variant
 from fhnjax.batch.point_results import PointResults, Reading, read
@@ -20,7 +20,7 @@ from fhnjax.batch.refinement import Refiner
 from fhnjax.batch.schedule import Schedule, Tiling, announce_solving
 from fhnjax.batch.step_check import StepCheck, check_step
 from fhnjax.batch.tiles import Tile
-from fhnjax.batch.work import Work
+from fhnjax.batch.work import Snapshot, Work
 from fhnjax.solve.kernel import needs_of
 from fhnjax.solve.observer import AbstractObserver
 from fhnjax.solve.status import EXPLANATIONS, NO_CATEGORY, Status
@@ -32,8 +32,11 @@ class Listener(Protocol):
     def expect(self, points: int, known: int) -> None:
         """So many more points are asked for, and so many of them are known already. 0: no more will be."""
 
-    def found(self, points: Points) -> None:
-        """These are new among the results."""
+    def advanced(self, tile: Tile, share: float, snapshot: Snapshot | None) -> None:
+        """So much of the tile is done."""
+
+    def found(self, tile: Tile, points: Points) -> None:
+        """The tile is done, and these of its points are new among the results."""
 
 
 class Sweeper:
@@ -48,6 +51,8 @@ class Sweeper:
             )
         self.point_results = PointResults(self.grid.size, measures, refined=bool(experiment.refine))
         self.step_check: StepCheck | None = None
+        # Those of an interrupted sweep, by their tiles' keys.
+        self.snapshots: dict[str, Snapshot] = {}
         self._observers: dict[Variant, list[AbstractObserver]] = {}
 
     def work(self, tile: Tile) -> Work:
@@ -55,7 +60,8 @@ class Sweeper:
             if tile.variant not in self._observers:
                 fitted = [observer_for(each, tile.variant.model) for each in self.experiment.measures]
                 self._observers[tile.variant] = fitted
-            return tile.work(self._observers[tile.variant])
+            work = tile.work(self._observers[tile.variant])
+        return work._replace(snapshot=self.snapshots.pop(tile.key, None)) if self.snapshots else work
 
     def sweep(self, executor: Executor, listeners: Sequence[Listener]) -> None:
         used: list[Tile] = []
@@ -68,14 +74,14 @@ class Sweeper:
             open_tiles = [tile for tile in tiles if not self.point_results.has(tile.every_point).all()]
             if len(used) == len(tiles) and open_tiles:
                 announce_solving(open_tiles[0])
-            with contextlib.closing(self._solved(executor, open_tiles)) as readings:
+            with contextlib.closing(self._solved(executor, open_tiles, listeners)) as readings:
                 for number, reading in readings:
                     new = self.point_results.add(open_tiles[number].every_point, reading.columns)
                     for listener in listeners:
-                        listener.found(new)
+                        listener.found(open_tiles[number], new)
 
         def again(tiles: Sequence[Tile]) -> list[Reading]:
-            return [reading for _, reading in sorted(self._solved(executor, tiles), key=lambda x: x[0])]
+            return [x for _, x in sorted(self._solved(executor, tiles, []), key=lambda x: x[0])]
 
         if self._refiner is None:
             solve(np.arange(self.grid.size))
@@ -89,11 +95,15 @@ class Sweeper:
             )
 
     def _solved(
-        self, executor: Executor, tiles: Sequence[Tile]
+        self, executor: Executor, tiles: Sequence[Tile], listeners: Sequence[Listener]
     ) -> Generator[tuple[int, Reading], None, None]:
         with contextlib.closing(executor.map(enumerate(map(self.work, tiles)))) as finished:
-            for number, legs in finished:
-                yield number, read(tiles[number], legs, self.experiment.measures)
+            for number, outcome in finished:
+                if not isinstance(outcome, Underway):
+                    yield number, read(tiles[number], outcome, self.experiment.measures)
+                    continue
+                for listener in listeners:
+                    listener.advanced(tiles[number], *outcome)
 
     def warnings(self) -> Iterator[str]:
         """What the user should know of the finished sweep."""

@@ -1,13 +1,16 @@
 """A tile: the points that one call of the compiled solver takes."""
 
 import dataclasses
+import hashlib
 from collections.abc import Sequence
 
+import jax
 import numpy as np
 from jaxtyping import Int
 
 from fhnjax.batch import scan
 from fhnjax.batch.grid import Points, Variant
+from fhnjax.batch.source_digest import loaded_digest
 from fhnjax.batch.tiling import Layout
 from fhnjax.batch.work import Work
 from fhnjax.solve.config import SolverConfig, Stepping
@@ -33,10 +36,10 @@ def tile_cost(variant: Variant, layout: Layout, config: SolverConfig, time: Time
         steps = max(steps, time.end * rate)
     elif method.unrolled is not None:
         effort = 2.0 * len(method.unrolled.nodes)
-    return len(variant.grid.legs) * steps * effort * layout.step_cost(model)
+    return len(variant.grid.legs) * steps * effort * layout.step_cost(variant)
 
 
-@dataclasses.dataclass
+@dataclasses.dataclass(eq=False)
 class Tile:
     variant: Variant
     # In a scan, the first point of each line.
@@ -57,7 +60,11 @@ class Tile:
     @property
     def ring(self) -> int:
         scanned = self.variant.grid.scanned is not None
-        return ring_length(self.time, self.longest_delay, scanned=scanned) if self.config.capacity else 0
+        return (
+            ring_length(self.time, self.longest_delay, with_spare_block=scanned)
+            if self.config.capacity
+            else 0
+        )
 
     @property
     def stepping(self) -> Stepping:
@@ -66,6 +73,14 @@ class Tile:
     @property
     def cost(self) -> float:
         return tile_cost(self.variant, self.layout, self.config, self.time, self.rate)
+
+    @property
+    def key(self) -> str:
+        """Equal for the tiles of one experiment that can take up each other's snapshots."""
+        code = loaded_digest(), jax.__version__, self.config, self.time, self.ring
+        layout = self.layout.lanes, sorted(self.layout.shared), self.layout.bundles, self.layout.is_brief
+        places = self.variant.grid.shape, self.points.tolist(), self.lanes.tolist()
+        return hashlib.sha256(repr((code, layout, places)).encode()).hexdigest()[:24]
 
     def work(self, observers: Sequence[AbstractObserver]) -> Work:
         layout = self.layout
@@ -84,4 +99,6 @@ class Tile:
             legs = scan.joined(
                 legs, self.variant.model, grid.lane_places[grid.scanned], float(self.stepping.end)
             )
-        return Work(legs, self.stepping, tuple(observers), self.config, elements, layout.is_brief)
+        stepping = self.stepping
+        seconds = 1e-9 * self.cost / (len(legs) * float(stepping.steps))
+        return Work(legs, stepping, tuple(observers), self.config, elements, layout.is_brief, seconds)

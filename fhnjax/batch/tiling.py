@@ -15,7 +15,6 @@ import numpy as np
 from jaxtyping import Int
 
 from fhnjax.batch.grid import Points, Variant
-from fhnjax.model.model import Model
 from fhnjax.model.space.mesh import mesh_of
 from fhnjax.solve.config import RING_UNIT, SolverConfig
 from fhnjax.solve.methods.imex import MOST_DENSE_CONTACTS
@@ -34,6 +33,8 @@ _OWN_TIMING, _OWN_NOISE = 4.0, 1.5
 # The same when it takes its part of what was read, or drawn, for its bundle.
 _BUNDLED_TIMING, _BUNDLED_NOISE = 1.2, 0.25
 _BUNDLE_WIDTHS = (16, 8, 4)
+# A matrix product reads the whole matrix, however few lanes it serves.
+_DENSE_LANES = 128
 
 
 class Capacity(NamedTuple):
@@ -60,9 +61,9 @@ class Layout(NamedTuple):
     # Whether all its tiles together take less time than their compilation.
     is_brief: bool = False
 
-    def step_cost(self, model: Model) -> float:
+    def step_cost(self, variant: Variant) -> float:
         """In neurons."""
-        return _OVERHEAD + self.effort * self.lanes * _size(model)
+        return _OVERHEAD + self.effort * self.lanes * variant.size
 
     def place(self, variant: Variant, points: Points) -> Iterator[tuple[Points, Int[np.ndarray, " point"]]]:
         """The points of each tile, and their rising lanes. Those that come first share the first tiles."""
@@ -86,7 +87,7 @@ def cheapest_layout(
     """For groups of points that cannot be mixed."""
     widest = _widest(variant, config, capacity)
     timing = _timing_dimensions(variant) if config.capacity else frozenset()
-    overhead = _OVERHEAD * capacity.elements / CPU_ELEMENTS / _size(variant.model)
+    overhead = _OVERHEAD * capacity.elements / CPU_ELEMENTS / variant.size
 
     @functools.cache
     def sets(dimensions: Dimensions) -> list[tuple[Points, Int[np.ndarray, " set"]]]:
@@ -117,10 +118,6 @@ def cheapest_layout(
     return min(options, key=lambda option: option[0])[1]
 
 
-def _size(model: Model) -> float:
-    return model.size + model.edge_count / 4
-
-
 def _widest(variant: Variant, config: SolverConfig, capacity: Capacity) -> int:
     model = variant.model
     n = model.network.n
@@ -132,10 +129,12 @@ def _widest(variant: Variant, config: SolverConfig, capacity: Capacity) -> int:
     edge_values = model.state_size - n * len(model.variables)
     per_lane = history_bytes(config, model) + 8 * max(1, config.block) * n * max(1, len(model.all_noises()))
     if config.capacity or any(each.is_edgewise for each in model.all_couplings().values()):
-        per_lane += 64 * (model.edge_count + edge_values)
+        per_lane += 64 * (min(model.edge_count, variant.slots) + edge_values)
     # Lanes that step adaptively wait for the slowest among them.
     elements = capacity.elements // 2 if config.adaptive else capacity.elements
     lanes = max(elements // (n + edge_values // 2), 8 if n <= elements else 1)
+    if variant.has_dense_sums and not config.adaptive:
+        lanes = max(lanes, _DENSE_LANES)
     if config.capacity and config.block == RING_UNIT and elements == CPU_ELEMENTS:
         # A block's delayed values and new steps must stay in the cache too.
         lanes = min(lanes, max(elements // (3 * n), 32))

@@ -48,7 +48,7 @@ class Unknowns:
             model = _with_place(model, path, place)
         if model.follows_seed and paths:
             raise InputError("Gradients need one graph for all seeds. Give network.seed.")
-        self.model, self.each, self._single = model, list[Unknown](), Batch.of(model, 0)
+        self.model, self.each = model, list[Unknown]()
         guesses: list[np.ndarray] = [np.zeros(0)]
         for path, place in places.items():
             value, rule, edges = self._value(path, place)
@@ -63,7 +63,8 @@ class Unknowns:
         self.measured_by(())
 
     def measured_by(self, measures: Sequence[Any]) -> None:
-        self._single = dataclasses.replace(self._single, fingerprint=fingerprint(self.model, measures))
+        single = Batch.of(self.model, 0, reads_edges=any(each.reads_edges for each in measures))
+        self._single = dataclasses.replace(single, fingerprint=fingerprint(self.model, measures))
 
     def _value(self, path: str, place: Place) -> tuple[np.ndarray, Rule, Topology | None]:
         parts = self.model.sections()

@@ -1,9 +1,11 @@
 """`fhnjax run` and `fhnjax sweep`."""
 
+import contextlib
 import json
 import os
 import sys
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -35,19 +37,17 @@ def run(
     overwrite: Overwrite = False,
     device: Device = None,
 ) -> None:
-    """Solve one run, and store u and v over time and neuron."""
+    """Solve one run, and store u and v over time and neuron.
+
+    The samples go to the store as they are solved. If a long run is interrupted, the same command resumes.
+    """
     import fhnjax as fhn
     from fhnjax.io.loading import load_for
 
     began, store = time.perf_counter(), _store(file, out)
-    result = fhn.run(
-        load_for("run", file),
-        seed=seed,
-        continue_from=continue_from,
-        out=store,
-        overwrite=overwrite,
-        device=device,
-    )
+    options: dict[str, Any] = {"seed": seed, "continue_from": continue_from, "device": device}
+    with _interruptible(f"What was saved is kept in {store}"):
+        result = fhn.run(load_for("run", file), out=store, overwrite=overwrite, **options)
     sizes = f"{result.sizes['time']:,} samples of {result.sizes['neuron']:,} neurons"
     _report(f"{sizes} in {time.perf_counter() - began:.1f} s", result, store)
 
@@ -92,16 +92,21 @@ def sweep(
         options: dict[str, Any] = {"seeds": seeds, "check": check}
         options |= {"refine": refine and (experiment.refine or True), "tile_size": tile_size}
         options |= {"device": device, "scheduler": scheduler, "workers": workers}
-        try:
+        with _interruptible(f"Finished points are kept in {store}"):
             result = fhn.sweep(experiment, out=store, overwrite=overwrite, **options)
-        except KeyboardInterrupt:
-            message = f"Interrupted. Finished points are kept in {store}, and the same command resumes."
-            print(message, file=sys.stderr, flush=True)
-            # A tile under way cannot be stopped, and a plain exit would wait for it.
-            os._exit(130)
         _report(_sweep_headline(result, time.perf_counter() - began), result, store)
         draw(result, picture)
     print(f"Wrote {picture}", file=sys.stderr)
+
+
+@contextlib.contextmanager
+def _interruptible(kept: str) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        print(f"Interrupted. {kept}, and the same command resumes.", file=sys.stderr, flush=True)
+        # A compilation under way cannot be stopped, and a plain exit would wait for it.
+        os._exit(130)
 
 
 def _store(file: str, out: str | None) -> Path:

@@ -43,7 +43,9 @@ def load_for(command: Literal["run", "sweep"] | None, source: str | Path) -> Exp
             time = Time.of(table_at(tables, "time"))
             require_samples(time)
             if command == "run":
-                require_trajectory_fits(time, 2 * declared_neurons(table_at(tables, "network")))
+                require_trajectory_fits(
+                    time, 2 * declared_neurons(table_at(tables, "network")), is_stored=True
+                )
         return experiment_from(tables, path.parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

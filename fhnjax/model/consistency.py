@@ -36,7 +36,7 @@ def _check_edges(model: WholeModel, place: str, projection: Projection) -> None:
     coupling, recipe = model.all_couplings()[place], projection.network.recipe
     is_random = recipe is not None and (recipe.follows_seed or "seed" in recipe.table())
     selects = projection.path == "network" and (place != "coupling" or any(coupling.placement()))
-    if selects and not is_random and not len(projection.topology.targets):
+    if selects and not is_random and not projection.topology.edges:
         raise InputError(
             "The coupling has no edges, since the model's network has none where it acts. Give it a "
             "network of its own, or check its groups."
@@ -51,7 +51,7 @@ def _joining_the_input(model: WholeModel) -> Iterator[str]:
         if part.section == "control" or (part.section in ("stimulus", "noise") and part.on == "u"):
             yield place
     for place, projection in model.projections().items():
-        if len(projection.topology.targets) and "u" in model.all_couplings()[place].driven_variables():
+        if projection.topology.edges and "u" in model.all_couplings()[place].driven_variables():
             yield place
     current = model.neuron.current
     if not is_traced(current) and (not is_plain(current) or current.any()):

@@ -160,7 +160,7 @@ class Model(Frozen):
             for prefix in ("", PREFIX)[: 1 + (self.response is not None)]
             for place, coupling in couplings.items()
             for name in coupling.edge_variables()
-            if len(self.projections()[place].topology.targets)
+            if self.projections()[place].topology.edges
         }
 
     @property
@@ -175,14 +175,16 @@ class Model(Frozen):
 
     def variable_sizes(self) -> dict[str, int]:
         """For everything that is solved for, the number of its neurons or edges."""
-        edges = {
-            name: len(self.projections()[x].topology.targets) for name, x in self.edge_variables().items()
-        }
+        edges = {name: self.projections()[x].topology.edges for name, x in self.edge_variables().items()}
         return dict.fromkeys(self.variables, self.network.n) | edges
 
     @property
     def edge_count(self) -> int:
-        return sum(len(each.topology.targets) for each in self.projections().values())
+        return sum(each.topology.edges for each in self.projections().values())
+
+    @property
+    def listed_edges(self) -> int:
+        return sum(each.topology.listed_edges for each in self.projections().values())
 
     @property
     def is_noisy(self) -> bool:

@@ -1,4 +1,4 @@
-"""How a driver ends, and what it hands to the next leg or tile."""
+"""How a driver ends, and what it hands to the next leg."""
 
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ Buffers = dict[str, tuple[Array, ...]]
 
 
 class Checkpoint(NamedTuple):
-    """A run at the step `Stepping.pause_step`. A later leg with that `first_step` goes on from it."""
+    """A run at one step. A later leg with that `Stepping.first_step` goes on from it."""
 
     state: State
     # The oldest step is in the first slot.
@@ -20,13 +20,11 @@ class Checkpoint(NamedTuple):
     noise_memory: dict[str, Array]
     # The delayed values at this step, as the step before read them. Read afresh they round differently.
     recalled: Any = None
-    # The size of the next adaptive step. 0: choose one.
+    # The size of the next adaptive step.
     next_step: Any = None
 
 
 class Ending(NamedTuple):
     results: list[Any]  # of each observer
     state: State
-    succeeded: Bool[Array, ""]
-    checkpoint: Checkpoint | None  # of a leg
-    spare_buffers: Buffers | None = None  # the history's buffers, if they were lent
+    succeeded: Bool[Array, "*lane"]

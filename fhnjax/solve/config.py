@@ -25,8 +25,6 @@ class SolverConfig:
     capacity: int = 0
     splits_at_delays: bool = False
     halved: bool = False
-    # Whether the run is a leg: it begins at `Stepping.first_step`, and leaves a checkpoint.
-    in_legs: bool = False
     # Whether a gradient may be taken. If not, nothing is traced for one.
     differentiable: bool = False
     # Reverse-mode differentiation needs the number of steps ahead of time. None: forward runs only.
@@ -35,6 +33,11 @@ class SolverConfig:
     @property
     def method(self) -> Method:
         return METHODS[self.solver]
+
+    @property
+    def chunk_unit(self) -> int:
+        """A chunk holds a multiple of so many steps, and so only whole blocks."""
+        return 1 if self.adaptive else max(self.block, RING_UNIT)
 
 
 class Stepping(NamedTuple):
@@ -51,9 +54,8 @@ class Stepping(NamedTuple):
     rtol: Any
     atol: Any
     patience: Any  # adaptive steps allowed per sample
-    # For a leg. With adaptive steps they count samples.
+    # Where a leg begins. With adaptive steps, this and `steps` count samples.
     first_step: Any = np.int32(0)
-    pause_step: Any = np.int32(0)
 
     @property
     def end(self) -> Any:
@@ -71,13 +73,7 @@ class Stepping(NamedTuple):
             first_sample=self.first_sample + shift,
             last_sample=self.last_sample + shift,
             first_step=shift * self.stride,
-            pause_step=shift * self.stride + self.steps,
         )
-
-    def pausing(self, config: SolverConfig) -> "Stepping":
-        """With the last pause that leaves a longer run's blocks, and so its rounding, as they would be."""
-        unit = 1 if config.adaptive else LONG_BLOCK
-        return self._replace(pause_step=np.int32(self.steps // unit * unit))
 
 
 def terms_per_step(config: SolverConfig, past_may_jump: bool) -> int:

@@ -1,4 +1,7 @@
-"""From a batch to its results: the pure function that is compiled."""
+"""From a batch to its results: the pure functions that are compiled.
+
+`begin` and `advance` solve a batch in chunks of time. `solve` does it in one call, and can be differentiated.
+"""
 
 import functools
 from collections.abc import Sequence
@@ -6,14 +9,15 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Int
 
-from fhnjax.model.arrays import State
 from fhnjax.solve import compiler
-from fhnjax.solve.adaptive.driver import solve_adaptive
-from fhnjax.solve.checkpoint import Buffers, Checkpoint
+from fhnjax.solve.adaptive.driver import AdaptiveDriver
+from fhnjax.solve.checkpoint import Buffers, Checkpoint, Ending
 from fhnjax.solve.config import SolverConfig, Stepping
-from fhnjax.solve.fixed.driver import FixedDriver, solve_fixed
+from fhnjax.solve.fixed.driver import FixedDriver
+from fhnjax.solve.loops import Span
 from fhnjax.solve.observer import AbstractObserver, Trajectory
 from fhnjax.solve.planning.choice import Needs
 from fhnjax.solve.status import Status
@@ -21,86 +25,100 @@ from fhnjax.solve.tangent import AbstractTangentObserver, TangentDriver
 from fhnjax.system.batch import Batch
 from fhnjax.system.system import System
 
+Observers = Sequence[AbstractObserver]
+# What one chunk hands to the next, for each pass.
+Carries = list[Any]
+
 
 class Solved(NamedTuple):
     """Lanes are on the last axis."""
 
-    results: list[Any]
+    results: list[Any]  # of each observer
     status: Int[Array, " lane"]
-    checkpoint: Checkpoint | None
-    spare_buffers: Buffers | None
 
 
 # A state past the first has diverged. So has one past the second at which the solver gave up.
 _HUGE, _LARGE = 1e12, 1e3
 
 
-def solve(
+class _Passes:
+    """The passes over a batch that its observers need: one for each kind of tangent, and one for the rest."""
+
+    def __init__(
+        self,
+        batch: Batch,
+        stepping: Stepping,
+        observers: Observers,
+        config: SolverConfig,
+        start: Checkpoint | None = None,
+    ) -> None:
+        if any(isinstance(observer, Trajectory) for observer in observers):
+            stepping = stepping._replace(first_sample=jnp.int32(0))  # Only measures discard.
+        stepping, self.start = jax.tree.map(jnp.asarray, stepping), start
+        members: dict[Any, dict[int, Any]] = {}
+        for i, each in enumerate(observers):
+            kind = (each.transverse, each.count) if isinstance(each, AbstractTangentObserver) else None
+            members.setdefault(kind, {})[i] = each
+        self.order = [i for each in members.values() for i in each]
+        self.drivers: list[Any] = []
+        for kind, watching in members.items():
+            system = System(batch, jax.dtypes.canonicalize_dtype(config.dtype))
+            system.start = system.start if start is None else start.state
+            driver = TangentDriver if kind else AdaptiveDriver if config.adaptive else FixedDriver
+            self.drivers.append(driver(system, config, stepping, list(watching.values())))
+
+    def begin(self, spare_buffers: Buffers | None = None) -> Carries:
+        first, *others = self.drivers
+        carries = [first.begin(self.start, spare_buffers), *(each.begin() for each in others)]
+        # A weakly typed number would come back from the first chunk as another type, and compile anew.
+        return jax.tree.map(lambda x: lax.convert_element_type(x, x.dtype), carries)
+
+    def advance(self, carries: Carries, span: Span) -> tuple[Carries, Solved]:
+        carries = [each.advance(carry, span) for each, carry in zip(self.drivers, carries, strict=True)]
+        endings = [(each.system, each.finish(x)) for each, x in zip(self.drivers, carries, strict=True)]
+        results = dict(zip(self.order, (x for _, ending in endings for x in ending.results), strict=True))
+        status = functools.reduce(jnp.maximum, (_status(*each) for each in endings))
+        return carries, Solved([results[i] for i in sorted(results)], status)
+
+
+def solve(batch: Batch, stepping: Stepping, observers: Observers, config: SolverConfig) -> Solved:
+    if is_lane_by_lane(batch, config):
+        return batch.lane_by_lane(lambda one: solve(one, stepping, observers, config))
+    passes = _Passes(batch, stepping, observers, config)
+    return passes.advance(passes.begin(), Span(jnp.int32(0), stepping.steps))[1]
+
+
+def begin(
     batch: Batch,
     stepping: Stepping,
-    observers: Sequence[AbstractObserver],
+    observers: Observers,
     config: SolverConfig,
     start: Checkpoint | None = None,
     spare_buffers: Buffers | None = None,
-) -> Solved:
-    """Each observer's result and the `Status`. A leg may go on from the checkpoint of an earlier one.
-
-    `spare_buffers` is lent for the history, and given back. See `buffer_shapes`.
-    """
-    if any(isinstance(observer, Trajectory) for observer in observers):
-        stepping = stepping._replace(first_sample=jnp.int32(0))  # Only measures discard.
-    stepping, checkpoint = jax.tree.map(jnp.asarray, stepping), None
-    if _is_lane_by_lane(batch, config):
-
-        def alone(one: Batch, start: Checkpoint | None) -> Solved:
-            solved = solve(one, stepping, observers, config, start)
-            return solved._replace(checkpoint=_as_lane(solved.checkpoint))
-
-        return batch.lane_by_lane(alone, start)
-    dtype, results, statuses = jax.dtypes.canonicalize_dtype(config.dtype), dict[int, Any](), []
-    passes: dict[Any, dict[int, Any]] = {}
-    for i, each in enumerate(observers):
-        kind = (each.transverse, each.count) if isinstance(each, AbstractTangentObserver) else None
-        passes.setdefault(kind, {})[i] = each
-    for kind, members in passes.items():
-        system, watching = System(batch, dtype), list(members.values())
-        if kind is None:
-            system.start = system.start if start is None else start.state
-            given = system, config, stepping, watching, start
-            found, last, succeeded, checkpoint, spare_buffers = (
-                solve_adaptive(*given) if config.adaptive else solve_fixed(*given, spare_buffers)
-            )
-            found = [
-                system.geometry.result(x.over_space, own) for x, own in zip(watching, found, strict=True)
-            ]
-        else:
-            exponents, last, succeeded = TangentDriver(system, config, stepping, *kind).solve()
-            found = [each.finish(exponents, system, stepping) for each in watching]
-        results |= dict(zip(members, found, strict=True))
-        statuses.append(_status(system, last, succeeded))
-    return Solved(
-        [results[i] for i in range(len(observers))],
-        functools.reduce(jnp.maximum, statuses),
-        checkpoint,
-        spare_buffers,
-    )
+) -> Carries:
+    """The runs at t = 0, or at the checkpoint from which a leg goes on. See `buffer_shapes`."""
+    if is_lane_by_lane(batch, config):
+        return batch.lane_by_lane(lambda one, x: _as_lane(begin(one, stepping, observers, config, x)), start)
+    return _Passes(batch, stepping, observers, config, start).begin(spare_buffers)
 
 
-@functools.partial(jax.jit, static_argnames="config")
-def opening(batch: Batch, stepping: Stepping, config: SolverConfig) -> Checkpoint:
-    """The checkpoint at t = 0, with which a scan's first leg shares the compiled code of the rest."""
-    if _is_lane_by_lane(batch, config):
-        return batch.lane_by_lane(lambda one: _as_lane(opening(one, stepping, config)))
-    system = System(batch, jax.dtypes.canonicalize_dtype(config.dtype))
-    if config.adaptive:
-        return Checkpoint(system.start, {}, {}, next_step=jnp.zeros_like(stepping.dt))
-    driver = FixedDriver(system, config, stepping, [])
-    return driver.checkpoint(driver.begin(driver.ring.begin()), stepping.first_step)
+def advance(
+    batch: Batch, stepping: Stepping, observers: Observers, config: SolverConfig, carries: Carries, span: Span
+) -> tuple[Carries, Solved]:
+    """The runs after one more chunk, and their results, which hold once they have reached the end."""
+    if is_lane_by_lane(batch, config):
+
+        def alone(one: Batch, carries: Carries) -> tuple[Carries, Solved]:
+            carries, solved = advance(one, stepping, observers, config, carries, span)
+            return _as_lane(carries), solved
+
+        return batch.lane_by_lane(alone, carries)
+    return _Passes(batch, stepping, observers, config).advance(carries, span)
 
 
 def buffer_shapes(batch: Batch, stepping: Stepping, config: SolverConfig) -> Buffers | None:
     """The shapes of the history's buffers, if they can be lent. New memory costs a page fault per page."""
-    if not config.capacity or config.in_legs or _is_lane_by_lane(batch, config):
+    if not config.capacity or is_lane_by_lane(batch, config):
         return None
     return _history.eval_shape(batch, stepping, config)
 
@@ -111,30 +129,38 @@ def _history(batch: Batch, stepping: Stepping, config: SolverConfig) -> Buffers:
     return FixedDriver(system, config, stepping, []).ring.begin()
 
 
-def _is_lane_by_lane(batch: Batch, config: SolverConfig) -> bool:
-    """Step control and implicit stages look at the whole state, so each run must have its own."""
-    return batch.lanes > 1 and (config.adaptive or config.method.implicit or config.method.spatial)
+def is_lane_by_lane(batch: Batch, config: SolverConfig) -> bool:
+    """Implicit stages look at the whole state, so each run must have its own."""
+    return batch.lanes > 1 and (config.method.implicit or config.method.spatial)
 
 
-def _as_lane(checkpoint: Checkpoint | None) -> Any:
-    return jax.tree.map(lambda x: x[..., None], checkpoint)
+def _as_lane(carries: Carries) -> Carries:
+    return jax.tree.map(lambda x: x[..., None], carries)
 
 
-def _status(system: System, last: State, succeeded: Array) -> Int[Array, " lane"]:
-    size = jnp.stack([jnp.where(jnp.isnan(x), jnp.inf, jnp.abs(x)).max(0) for x in last.values()]).max(0)
-    size = system.geometry.per_run(jnp.max, size)
-    diverged = size > jnp.where(succeeded, _HUGE, _LARGE)
-    status = jnp.where(diverged, Status.DIVERGED.value, jnp.where(succeeded, 0, Status.SOLVER_FAILED.value))
-    return status.astype(jnp.int8)
+def _status(system: System, ending: Ending) -> Int[Array, " lane"]:
+    sizes = (jnp.where(jnp.isnan(x), jnp.inf, jnp.abs(x)).max(0) for x in ending.state.values())
+    size = system.geometry.per_run(jnp.max, functools.reduce(jnp.maximum, sizes))
+    diverged = size > jnp.where(ending.succeeded, _HUGE, _LARGE)
+    failure = jnp.where(ending.succeeded, 0, Status.SOLVER_FAILED.value)
+    return jnp.where(diverged, Status.DIVERGED.value, failure).astype(jnp.int8)
 
 
-def needs_of(observers: Sequence[AbstractObserver]) -> Needs:
+def needs_of(observers: Observers) -> Needs:
     tangents = any(isinstance(each, AbstractTangentObserver) for each in observers)
     return Needs(fixed_steps=tangents, tangents=tangents)
 
 
-def compiled(platform: str, elements: int, *, is_brief: bool = False, in_reverse: bool = False) -> Any:
-    """`solve` under jit, with the options that suit the platform and a state of this many elements."""
+class Compiled(NamedTuple):
+    """The functions of the same names under jit. `begin` and `advance` use up their last arrays."""
+
+    solve: Any
+    begin: Any
+    advance: Any
+
+
+def compiled(platform: str, elements: int, *, is_brief: bool = False, in_reverse: bool = False) -> Compiled:
+    """With the options that suit the platform and a state of this many elements."""
     # JAX takes no compiler options for a function that it is to run in reverse.
     if platform != "cpu" or in_reverse:
         return _compiled()
@@ -142,7 +168,8 @@ def compiled(platform: str, elements: int, *, is_brief: bool = False, in_reverse
 
 
 @functools.cache
-def _compiled(**options: Any) -> Any:
-    return jax.jit(
-        solve, static_argnames="config", donate_argnames="spare_buffers", compiler_options=options or None
+def _compiled(**options: Any) -> Compiled:
+    jit = functools.partial(jax.jit, static_argnames="config", compiler_options=options or None)
+    return Compiled(
+        jit(solve), jit(begin, donate_argnames="spare_buffers"), jit(advance, donate_argnames="carries")
     )

@@ -1,6 +1,7 @@
 """Whatever watches a run and keeps a running tally of it."""
 
 import abc
+import functools
 from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar, NamedTuple
 
@@ -35,10 +36,10 @@ class Sample(NamedTuple):
 
 
 class Interval(NamedTuple):
-    """One step of the solver."""
+    """One step of the solver. In a lane that did not move, its two ends are the same."""
 
-    start: Scalar
-    end: Scalar
+    start: Float[Array, "*lane"]
+    end: Float[Array, "*lane"]
     before: State
     after: State
 
@@ -72,6 +73,9 @@ class AbstractObserver(eqx.Module):
     # For a result that moves in jumps, the smooth measures to differentiate in its place.
     smooth_instead: ClassVar[str | None] = None
 
+    # Whether it goes through the edges one by one, and so needs their table.
+    reads_edges: ClassVar[bool] = False
+
     def require_gradient(self, name: str) -> None:
         if self.smooth_instead is not None:
             raise InputError(
@@ -98,6 +102,10 @@ class AbstractObserver(eqx.Module):
         """Called after every step from t = 0, and perhaps a few past the end."""
         return tally
 
+    @property
+    def watches_steps(self) -> bool:
+        return type(self).at_step is not AbstractObserver.at_step
+
     @abc.abstractmethod
     def finish(self, tally: Any, system: System, stepping: Stepping) -> Any:
         """The result, with lanes on its last axis."""
@@ -118,25 +126,34 @@ class Watch:
         number, rest = jnp.divmod(self.stepping.first_step, self.stepping.stride)
         return self.at_sample(tallies, rest == 0, number, self.system.start, past)
 
-    def at_sample(self, tallies: list[Any], due: Array, number: Array, state: State, past: Past) -> list[Any]:
+    def at_sample(self, tallies: list[Any], due: Any, number: Array, state: State, past: Past) -> list[Any]:
         """Take sample `number`, if it is `due` and in the measured window."""
         stepping = self.stepping
         sample = Sample(number, stretch_of(number, stepping), number * stepping.save_every, state, past)
 
-        def take(tallies: list[Any]) -> list[Any]:
+        def take(tallies: list[Any], sample: Sample = sample) -> list[Any]:
             pairs = zip(self.observers, tallies, strict=True)
             return [observer.at_sample(tally, self.system, sample) for observer, tally in pairs]
 
         wanted = due & (number >= stepping.first_sample) & (number <= stepping.last_sample)
+        if all(isinstance(observer, Trajectory) for observer in self.observers):
+            # A branch would copy the trajectory.
+            return take(tallies, sample._replace(number=jnp.where(wanted, number, -1)))
         return lax.cond(wanted, take, lambda tallies: tallies, tallies)
+
+    def of_steps(self, tallies: list[Any]) -> list[Any]:
+        """None in the place of each tally that no step changes."""
+        return [x if each.watches_steps else None for each, x in zip(self.observers, tallies, strict=True)]
 
     def at_step(self, tallies: list[Any], step: Interval) -> list[Any]:
         pairs = zip(self.observers, tallies, strict=True)
         return [observer.at_step(tally, self.system, self.stepping, step) for observer, tally in pairs]
 
     def finish(self, tallies: list[Any]) -> list[Any]:
-        pairs = zip(self.observers, tallies, strict=True)
-        return [observer.finish(tally, self.system, self.stepping) for observer, tally in pairs]
+        system, pairs = self.system, zip(self.observers, tallies, strict=True)
+        return [
+            system.geometry.result(x.over_space, x.finish(own, system, self.stepping)) for x, own in pairs
+        ]
 
 
 def observed(system: System, t: Scalar, state: State, past: Past) -> State:
@@ -145,7 +162,10 @@ def observed(system: System, t: Scalar, state: State, past: Past) -> State:
 
 
 class Trajectory(AbstractObserver):
-    """Keeps every variable and the control signal over (time, neuron or edge, lane)."""
+    """Keeps every variable and the control signal over (time, neuron or edge, lane).
+
+    Sample k is in row k modulo `samples`. One numbered -1 goes to a spare row, and is dropped.
+    """
 
     samples: int = eqx.field(static=True)
 
@@ -153,15 +173,18 @@ class Trajectory(AbstractObserver):
         shapes = {name: x.shape for name, x in system.start.items()}
         shapes |= {} if system.control is None else {"control": system.shape}
         return {
-            name: jnp.full((self.samples, *shape), jnp.nan, system.dtype) for name, shape in shapes.items()
+            name: jnp.full((self.samples + 1, *shape), jnp.nan, system.dtype)
+            for name, shape in shapes.items()
         }
 
     def at_sample(self, tally: State, system: System, sample: Sample) -> State:
         values = observed(system, sample.t, sample.state, sample.past)
-        return jax.tree.map(lambda kept, x: kept.at[sample.number].set(x), tally, values)
+        row = jnp.where(sample.number < 0, self.samples, lax.rem(sample.number, jnp.int32(self.samples)))
+        store = functools.partial(lax.dynamic_update_index_in_dim, index=row, axis=0)
+        return jax.tree.map(lambda kept, x: store(kept, x, allow_negative_indices=False), tally, values)
 
     def finish(self, tally: State, system: System, stepping: Stepping) -> State:
-        return tally
+        return {name: x[:-1] for name, x in tally.items()}
 
     def over_space(self, result: State, weights: Float[Array, " node"]) -> State:
         return {name: x[..., None] for name, x in result.items()}

@@ -67,11 +67,13 @@ class Simulator:
                 "A pure function cannot draw a new graph for each seed. Give the network a seed."
             )
         self._planned, self._outline = model, _outline(model)
-        requirements, self._delays = Requirements.of([Batch.of(model, 0)]), (0.0, np.inf)
+        self._reads_edges = any(each.reads_edges for each in (measures or {}).values())
+        batch = Batch.of(model, 0, reads_edges=self._reads_edges)
+        requirements, self._delays = Requirements.of([batch]), (0.0, np.inf)
         needs = kernel.needs_of(list((measures or {}).values()))
         self._has_exponents = needs.tangents
         # For calls whose numbers are traced.
-        self._components = components_of(Batch.of(model, 0), weights_move=True) if needs.tangents else None
+        self._components = components_of(batch, weights_move=True) if needs.tangents else None
         if requirements.run.delayed:
             step = step_of(choose(time, requirements.run, model, needs)[0])
             default = (requirements.shortest / 2, max(2 * requirements.longest, 8 * step))
@@ -108,9 +110,11 @@ class Simulator:
                 FhnjaxWarning,
                 stacklevel=2,
             )
-        batch = Batch.of(model, seed, self._planned)
+        batch = Batch.of(model, seed, self._planned, reads_edges=self._reads_edges)
         if self._has_exponents:
-            components = self._components if is_traced(model) else components_of(Batch.of(model, 0))
+            components = (
+                self._components if is_traced(model) else components_of(Batch.of(model, 0, reads_edges=True))
+            )
             batch = dataclasses.replace(batch, components=components)
             if not has_exact_gradient(batch, self._config.solver):
                 batch = _without_gradient(batch, functools.partial(refuse_gradient, self._config.solver))
@@ -125,7 +129,7 @@ class Simulator:
         system = System(batch, float)
         samples = int(self._stepping.last_sample) + 1
         observers = [Trajectory(samples)] if self._measures is None else list(self._measures.values())
-        results, status, *_ = kernel.solve(batch, copied(self._stepping), copied(observers), self._config)
+        results, status = kernel.solve(batch, copied(self._stepping), copied(observers), self._config)
 
         shortest, longest = delay_range(system)
         in_range = is_seed & (shortest >= self._delays[0]) & (longest <= self._delays[1])

@@ -9,19 +9,20 @@ with one-way links needs besides.
 import abc
 import dataclasses
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Float
 
 from fhnjax import limits
 from fhnjax.errors import InputError
 from fhnjax.model.arrays import Lanes, State, over_rows, safe_root
-from fhnjax.solve.checkpoint import Buffers
+from fhnjax.solve import loops
+from fhnjax.solve.checkpoint import Buffers, Ending
 from fhnjax.solve.config import SolverConfig, Stepping
-from fhnjax.solve.fixed import loops
 from fhnjax.solve.fixed.driver import Carry, FixedDriver
 from fhnjax.solve.observer import AbstractObserver
 from fhnjax.solve.sync_manifold import Synchrony
@@ -54,6 +55,7 @@ class AbstractTangentObserver(AbstractObserver):
     # Not annotated, since they are no fields of a measure.
     transverse = False
     count = 1
+    reads_edges = True  # to find the network's components
 
     def begin(self, system: System) -> None:
         return None
@@ -82,9 +84,14 @@ class _Loop(NamedTuple):
 
 class TangentDriver:
     def __init__(
-        self, system: System, config: SolverConfig, stepping: Stepping, transverse: bool, count: int
+        self,
+        system: System,
+        config: SolverConfig,
+        stepping: Stepping,
+        observers: Sequence[AbstractTangentObserver],
     ) -> None:
-        """With `transverse`, the start of `system` is changed to a synchronous one."""
+        """The observers need the same tangents. For transverse ones, `system` gets a synchronous start."""
+        self.observers, transverse, count = observers, observers[0].transverse, observers[0].count
         self.system, self.stepping, self.count = system, stepping, count
         self.synchrony = Synchrony(system) if transverse else None
         self.perturbed = tuple(system.start)
@@ -99,20 +106,22 @@ class TangentDriver:
         held = sum(x.size for x in system.start.values()) + math.prod(system.shape) * config.capacity
         limits.require_memory(8 * count * held, f"Following {count:,} tangents", "Ask for fewer exponents.")
 
-    def solve(self) -> tuple[Exponents, State, Bool[Array, ""]]:
-        """The exponents, the last state, and whether every step converged."""
+    def begin(self, start: None = None, spare_buffers: None = None) -> _Loop:
         # Outside the tangent's own derivative, a split system would cut the gradient in its place.
         whole = FixedDriver(self.system, self.config, self.stepping, [])
-        carry = whole.begin(self._onto(whole.ring.begin()))
+        carry = whole.with_history(self._onto(whole.ring.begin()))
         tangent, reached, shift = self._normalized(self._first_tangent(carry))
         level = reached - shift
         distance = jnp.zeros(self.system.shape[1], self.system.dtype)
         if self.synchrony is not None:
             distance = self.synchrony.imbalance(self.stepping.end).astype(distance.dtype)
         sums = jnp.zeros((1 + SEGMENTS, *level.shape)), jnp.zeros(1 + SEGMENTS)
-        loop = _Loop(carry, tangent, jnp.stack([level] * (_LOOKS if self.count == 1 else 1)), distance, *sums)
-        loop = loops.over_steps(self.config, self.driver.steps, _SPACING, self._advance, loop)
+        return _Loop(carry, tangent, jnp.stack([level] * (_LOOKS if self.count == 1 else 1)), distance, *sums)
 
+    def advance(self, loop: _Loop, span: loops.Span) -> _Loop:
+        return loops.over_steps(self.config, span, _SPACING, self._to_next_look, loop)
+
+    def finish(self, loop: _Loop) -> Ending:
         rates = loop.growth / loop.duration[:, None, None]
         value, segments = rates[0, : self.count], rates[1:, : self.count]
         bias = jnp.maximum(_trend(segments, self.stepping), _shortfall(rates[0], self.count))
@@ -122,8 +131,9 @@ class TangentDriver:
         stderr = safe_root(segments.var(0, ddof=1) / SEGMENTS + bias**2)
         distance = self.system.geometry.per_run(jnp.max, loop.distance)
         exists = jnp.where(distance < jnp.finfo(self.system.dtype).eps ** 0.5, 1.0, jnp.nan)
-        progress = loop.carry.progress
-        return Exponents(value * exists, stderr * exists, bias * exists), progress.state, progress.converged
+        exponents, progress = Exponents(value * exists, stderr * exists, bias * exists), loop.carry.progress
+        results = [each.finish(exponents, self.system, self.stepping) for each in self.observers]
+        return Ending(results, progress.state, progress.converged)
 
     def _onto(self, values: Any) -> Any:
         return values if self.synchrony is None else self.synchrony.onto(values)
@@ -189,7 +199,7 @@ class TangentDriver:
         after = after._replace(progress=after.progress._replace(state=self._onto(state)), buffers=buffers)
         return loop._replace(carry=after, tangent=tangent, distance=distance)
 
-    def _advance(self, index: Array, loop: _Loop) -> _Loop:
+    def _to_next_look(self, index: Array, loop: _Loop) -> _Loop:
         blocks, stepping = _SPACING // self.config.block, self.stepping
         loop = lax.fori_loop(0, blocks, lambda j, now: self._block(index * blocks + jnp.int32(j), now), loop)
         tangent, reached, shift = self._normalized(loop.tangent)
@@ -199,7 +209,7 @@ class TangentDriver:
         span = _SPACING * stepping.dt
         place = ((index + 0.5) * span - stepping.discard) / (stepping.end - stepping.discard)
         places = jnp.append(place, SEGMENTS * place - jnp.arange(SEGMENTS))
-        inside = (places > 0) & (places < 1) & ((index + 1) * _SPACING <= self.driver.steps)
+        inside = (places > 0) & (places < 1) & ((index + 1) * _SPACING <= stepping.steps)
         weights = jnp.where(inside, jnp.sin(math.pi * places) ** 4, 0.0)
         growth = loop.growth + weights[:, None, None] * change
         return _Loop(

@@ -16,7 +16,12 @@ from fhnjax.model.model import Model
 from fhnjax.model.part import Frozen
 from fhnjax.model.places import Place
 from fhnjax.system.components import Components
+from fhnjax.system.operators import Dense
+from fhnjax.system.structure import Structure, structure_of
 from fhnjax.system.wiring import Wiring, wire
+
+# Each is a `Wiring`, or a `Structure` where nothing reads the edges one by one.
+Tables = tuple[Any, ...]
 
 
 class Bundles(NamedTuple):
@@ -31,7 +36,7 @@ class Batch(Frozen):
 
     parts: dict[str, Any]
     # The tables of each coupling, by its place.
-    wirings: dict[str, tuple[Wiring, ...]]
+    wirings: dict[str, Tables]
     groups: dict[str, Int[Any, " member"]]
     seeds: UInt32[Any, "#lane"]
     n: int = eqx.field(static=True)
@@ -44,8 +49,11 @@ class Batch(Frozen):
     components: Components | None = None
 
     @staticmethod
-    def of(model: Model, seed: Any, like: Model | None = None) -> "Batch":
-        """One run. If its numbers are traced, the model that it is `like` settles what depends on them."""
+    def of(model: Model, seed: Any, like: Model | None = None, *, reads_edges: bool = False) -> "Batch":
+        """One run. If its numbers are traced, the model that it is `like` settles what depends on them.
+
+        Unless an observer `reads_edges` one by one, a network with structure needs no table.
+        """
         like, own = like or model, model.networks()
         parts = {name: part for name, part in model.sections().items() if name not in ("network", "groups")}
         # The tables take the place of the networks, so that another graph needs no other compiled code.
@@ -60,7 +68,9 @@ class Batch(Frozen):
         )
         weights = {place: each.network.weights[:, None] for place, each in model.projections().items()}
         seeds = (jnp if isinstance(seed, jax.Array) else np).asarray(seed).astype(np.uint32)[None]
-        return Batch(parts, _wired(model, like, weights), dict(model.groups), seeds, model.network.n)
+        return Batch(
+            parts, _wired(model, like, weights, reads_edges), dict(model.groups), seeds, model.network.n
+        )
 
     @property
     def lanes(self) -> int:
@@ -68,7 +78,24 @@ class Batch(Frozen):
 
     @property
     def slots(self) -> int:
-        return sum(wiring.sources.size for tables in self.wirings.values() for wiring in tables)
+        return sum(
+            x.sources.size for tables in self.wirings.values() for x in tables if isinstance(x, Wiring)
+        )
+
+    @property
+    def has_dense_sums(self) -> bool:
+        return any(
+            isinstance(x, Dense) for x in jax.tree.leaves(self.wirings, lambda x: isinstance(x, Dense))
+        )
+
+    def edge_cost(self, model: Model) -> float:
+        """The number of edges that a table sums in the time that these couplings take."""
+        total, projections = 0.0, model.projections()
+        for place, tables in self.wirings.items():
+            found = [x if isinstance(x, Structure) else x.structure for x in tables]
+            is_used = any(found) and not self.couplings[place].is_edgewise
+            total += found[0].operator.cost if is_used else projections[place].topology.edges
+        return total
 
     @property
     def couplings(self) -> dict[str, Coupling]:
@@ -106,25 +133,33 @@ class Batch(Frozen):
             changed = {
                 place: weights[x.path] for place, x in model.projections().items() if x.path in weights
             }
-            wirings = wirings | _wired(model, model, changed)
+            wirings = wirings | _wired(model, model, changed, reads_edges=True)
         parts = jax.tree.unflatten(outline, leaves)
         return Batch(
             parts, wirings, self.groups, seeds.astype(np.uint32), self.n, fingerprint=self.fingerprint
         )
 
 
-def _wired(model: Model, like: Model, weights: Mapping[str, Any]) -> dict[str, tuple[Wiring, ...]]:
+def _wired(model: Model, like: Model, weights: Mapping[str, Any], reads_edges: bool) -> dict[str, Tables]:
     """The tables of some couplings, from the weights of the network that each takes its edges from."""
     projections, planned, couplings = model.projections(), like.projections(), like.all_couplings()
-    return {
-        place: wire(
-            projections[place],
-            given,
-            couplings[place].instant_edges(planned[place].as_network()),
-            numbers_edges=bool(couplings[place].edge_variables()),
-        )
-        for place, given in weights.items()
-    }
+    reads_edges |= model.control is not None and model.control.reads_edges
+    found: dict[str, Tables] = {}
+    for place, given in weights.items():
+        edges, coupling, structure = projections[place], model.all_couplings()[place], None
+        delays = (x for x in (coupling.delay, coupling.self_delay) if x is not None)
+        if coupling.sums_sources and coupling.speed is None and not any(map(model.parameters.varies, delays)):
+            structure = structure_of(edges, given)
+        if structure is not None and not (reads_edges or coupling.is_edgewise):
+            found[place] = (structure,)
+        elif len(edges.topology.targets):
+            instant = couplings[place].instant_edges(planned[place].as_network())
+            found[place] = wire(
+                edges, given, instant, structure, numbers_edges=bool(coupling.edge_variables())
+            )
+        else:
+            found[place] = ()
+    return found
 
 
 def lanes_of(leaf: Any) -> int:

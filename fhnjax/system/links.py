@@ -6,13 +6,15 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from fhnjax.model.arrays import Field, Series, State, Value
 from fhnjax.model.couplings.base import Coupling
 from fhnjax.model.interfaces import Past, Slots
 from fhnjax.system.past import Present
-from fhnjax.system.wiring import Pick, Wiring, take_rows
+from fhnjax.system.structure import Structure
+from fhnjax.system.wiring import Pick, take_rows
 
 # One value for each slot of a table, flattened.
 Flat = Float[Array, "#flat #lane"]
@@ -35,6 +37,10 @@ def _through_gate(x: Series, gate: Float[Array, "row #lane"] | None) -> Series:
     return x if gate is None else _gated(*jnp.broadcast_arrays(x, gate[:, None].astype(x.dtype)))
 
 
+def _is_common(delay: Slots | None) -> bool:
+    return delay is None or delay.shape[:2] == (1, 1)
+
+
 def _at(values: Value, neurons: Array) -> Value:
     """A per-neuron value at some neurons. One that they all share stays as it is."""
     return take_rows(values, neurons) if jnp.ndim(values) == 2 and len(values) > 1 else values
@@ -46,7 +52,8 @@ class Links:
 
     place: str
     coupling: Coupling
-    wiring: Wiring
+    # A `Structure` alone serves only the sums of a coupling with one delay.
+    wiring: Any
     # The names of the neuron's variables.
     variables: tuple[str, ...]
     delay: Slots | None
@@ -55,12 +62,13 @@ class Links:
     passes_tangent: Slots | None = None
 
     def __post_init__(self) -> None:
-        self.degree: Field = self.wiring.degree(self.wiring.weights)
-        self.dtype: Any = self.wiring.weights.dtype
-        self._hears = jnp.zeros((self.wiring.n, 1), bool).at[self.wiring.targets].set(True)
+        self.degree: Field = self.wiring.row_sums()
+        self.dtype: Any = self.degree.dtype
+        self._structure = self.wiring if isinstance(self.wiring, Structure) else self.wiring.structure
+        self._hears = self.wiring.hears()
 
     def absolute_degree(self) -> Field:
-        return self.wiring.degree(jnp.abs(self.wiring.weights))
+        return self.wiring.row_sums(absolute=True)
 
     def where_heard(self, values: Field) -> Field:
         """0 at the neurons that hear no edge, where a term need not even be defined."""
@@ -68,18 +76,6 @@ class Links:
 
     def now(self, state: State) -> Past:
         return Present(state)
-
-    def _has_operator(self, past: Past, delay: Slots | None) -> bool:
-        """Whether all edges read at one time, and so can be summed by the network's structure."""
-        is_common = isinstance(past, Present) or delay is None or delay.shape[:2] == (1, 1)
-        return self.wiring.operator is not None and is_common
-
-    def _operated(self, values: Series) -> Series:
-        assert self.wiring.operator is not None
-        values = jnp.broadcast_to(values, (self.wiring.n, *values.shape[1:]))
-        # Taken relative to one neuron, equal neurons get sums that are equal to the last bit.
-        relative = (values - values[0]).reshape(self.wiring.n, -1)
-        return self.wiring.operator(relative).reshape(values.shape) + self.degree[:, None] * values[0]
 
     def source_sum(
         self,
@@ -89,36 +85,42 @@ class Links:
         constants: Mapping[str, Value] | None = None,
     ) -> Series:
         """Σ_j W[i, j] function(the variables `names` of j at t - delay[i, j], and the `constants` of j)."""
-        wiring, constants = self.wiring, constants or {}
-        if self._has_operator(past, self.delay) and self.passes_tangent is None:
-            delay = None if isinstance(past, Present) or self.delay is None else self.delay[0]
-            everyone = jnp.arange(wiring.n, dtype=jnp.int32)
-            heard = {
-                x: past.state[x][:, None] if isinstance(past, Present) else past.read(x, everyone, delay)
-                for x in names
-            }
-            return self._operated(
-                function(heard | {key: jnp.atleast_2d(x)[:, None] for key, x in constants.items()})
-            )
-        if isinstance(past, Present):  # once per neuron instead of once per edge
-            values = function({name: past.state[name] for name in names} | dict(constants))
-            values = jnp.broadcast_to(values, (wiring.n, values.shape[-1]))
+        wiring, constants, gates = self.wiring, constants or {}, self.passes_tangent if names else None
 
-        def term(pick: Pick) -> Series:
+        def of(heard: Mapping[str, Series], constants: Mapping[str, Value]) -> Series:
+            return function({**heard, **{key: jnp.atleast_2d(x)[:, None] for key, x in constants.items()}})
+
+        def at_edges(pick: Pick) -> Series:
             sources = pick(wiring.sources)
-            if isinstance(past, Present):
-                heard = take_rows(values, sources)[:, None]
-            else:
-                fixed = {key: jnp.atleast_2d(_at(x, sources))[:, None] for key, x in constants.items()}
-                heard = function({name: past.read(name, sources, pick(self.delay)) for name in names} | fixed)
-            return _through_gate(heard, pick(self.passes_tangent) if names else None)
+            heard = {name: past.read(name, sources, pick(self.delay)) for name in names}
+            return _through_gate(
+                of(heard, {key: _at(x, sources) for key, x in constants.items()}), pick(gates)
+            )
 
-        return wiring.total(term)
+        if not (isinstance(past, Present) or _is_common(self.delay)):
+            return wiring.total(at_edges)
+        # All edges read at one time, so each source's term is worked out once.
+        if isinstance(past, Present):
+            values = of({name: past.state[name][:, None] for name in names}, constants)
+        else:
+            everyone, delay = (
+                jnp.arange(wiring.n, dtype=jnp.int32),
+                None if self.delay is None else self.delay[0],
+            )
+            values = lax.optimization_barrier(
+                of({x: past.read(x, everyone, delay) for x in names}, constants)
+            )
+        values = jnp.broadcast_to(values, jnp.broadcast_shapes((wiring.n, 1, 1), jnp.shape(values)))
+        if self._structure is None or gates is not None:
+            return wiring.total(
+                lambda pick: _through_gate(take_rows(values, pick(wiring.sources)), pick(gates))
+            )
+        return self._structure.total(values, self.degree)
 
     def own_sum(self, past: Past, name: str) -> Series:
         """Σ_j W[i, j] x_i(t - self_delay[i, j])."""
         wiring = self.wiring
-        if self.self_delay is not None and self._has_operator(past, self.self_delay):
+        if self.self_delay is not None and _is_common(self.self_delay):
             return self.degree[:, None] * self.own_past(past, name)
         return wiring.total(lambda pick: past.read(name, wiring.owners, pick(self.self_delay)))
 

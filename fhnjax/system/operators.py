@@ -5,25 +5,36 @@ batch do.
 """
 
 import abc
+import functools
+import math
 from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array, Float, Int
 
 from fhnjax.model.part import Frozen
+from fhnjax.system.reductions import row_sum
 
 Columns = Float[Array, "neuron column"]
 PerRow = Float[Any, "neuron 1"]
 
 # A running sum is a product with triangular matrices of this size, which is faster than `jnp.cumsum`.
 _TRIANGLE = 16
+# In edges of the table: for each entry of a matrix or a diagonal, and for each cell of a lattice.
+DENSE_COST, DIAGONAL_COST, CONVOLUTION_COST = 0.15, 0.4, 60.0
 
 
 class Operator(Frozen):
     @abc.abstractmethod
     def __call__(self, x: Columns) -> Columns: ...
+
+    @property
+    @abc.abstractmethod
+    def cost(self) -> float:
+        """Roughly the number of edges that a table sums in the same time."""
 
 
 class Dense(Operator):
@@ -31,6 +42,32 @@ class Dense(Operator):
 
     def __call__(self, x: Columns) -> Columns:
         return jnp.matmul(self.weights[..., 0], x, precision="highest")
+
+    @property
+    def cost(self) -> float:
+        return DENSE_COST * self.weights.size
+
+
+class Diagonals(Operator):
+    """Target i hears the sources i + offset, round the ends. A stencil on a lattice has this form."""
+
+    # For each offset, a weight for each target or one for all.
+    weights: tuple[Float[Any, "#neuron 1"], ...]
+    offsets: tuple[int, ...] = eqx.field(static=True)
+    n: int = eqx.field(static=True)
+
+    def __call__(self, x: Columns) -> Columns:
+        n, before, after = len(x), max(0, -min(self.offsets)), max(0, *self.offsets)
+        # Fused into its readers, the joint would cost a test at every element.
+        padded = lax.optimization_barrier(jnp.concatenate([x[n - before :], x, x[:after]]))
+        terms = (
+            w * padded[before + k : before + k + n] for w, k in zip(self.weights, self.offsets, strict=True)
+        )
+        return functools.reduce(jnp.add, terms)
+
+    @property
+    def cost(self) -> float:
+        return DIAGONAL_COST * len(self.offsets) * self.n
 
 
 class MeanField(Operator):
@@ -40,9 +77,12 @@ class MeanField(Operator):
     diagonal: PerRow | None
 
     def __call__(self, x: Columns) -> Columns:
-        # On a CPU this product is several times faster than x.sum(0).
-        total = self.scale * jnp.matmul(jnp.ones((1, len(x)), x.dtype), x, precision="highest")
+        total = self.scale * row_sum(x)
         return total if self.diagonal is None else total + self.diagonal * x
+
+    @property
+    def cost(self) -> float:
+        return 3.0 * len(self.scale)
 
 
 class Window(Operator):
@@ -59,6 +99,10 @@ class Window(Operator):
         wraps = ((np.arange(n) + after) // n - (np.arange(n) + self.first) // n).astype(x.dtype)
         inside = jnp.roll(before, -after, 0) - jnp.roll(before, -self.first, 0) + wraps[:, None] * total
         return self.scale * inside + self.diagonal * x
+
+    @property
+    def cost(self) -> float:
+        return 12.0 * len(self.scale)
 
 
 def _sums_before(x: Columns) -> tuple[Columns, Float[Array, " column"]]:
@@ -89,6 +133,10 @@ class Convolution(Operator):
         heard = jnp.fft.irfftn(modes * spectrum, self.padded, axes)[:, *map(slice, self.shape)]
         return self.scale * heard.reshape(-1, len(x)).T
 
+    @property
+    def cost(self) -> float:
+        return CONVOLUTION_COST * math.prod(self.padded)
+
 
 class Blocks(Operator):
     """Separate sets of targets, each of which hears its own sources through one operator."""
@@ -107,3 +155,7 @@ class Blocks(Operator):
         if self.rows is None:
             return jnp.concatenate(found)
         return jnp.concatenate([*found, jnp.zeros_like(x[:1])]).at[self.rows].get(mode="promise_in_bounds")
+
+    @property
+    def cost(self) -> float:
+        return sum(each.cost for each in self.operators)

@@ -1,155 +1,78 @@
-"""Recognising a mean field, a window, a convolution or a dense matrix in a list of edges.
+"""A coupling's edges as one operator, where the network has the structure for that."""
 
-Only the weights are looked at, so a plain matrix is as fast as the generator that would give it.
-"""
+import dataclasses
+import functools
+from typing import Any, ClassVar
 
-import math
-from collections.abc import Iterator
-from typing import NamedTuple
-
+import equinox as eqx
 import numpy as np
-import scipy
-from jaxtyping import Float, Int
+from jaxtyping import Array, Bool, Float
 
-from fhnjax.system.operators import Blocks, Convolution, Dense, MeanField, Operator, Window
+from fhnjax.model.arrays import Field, Series
+from fhnjax.model.networks.network import common_weight, weights_digest
+from fhnjax.model.networks.placement import Projection
+from fhnjax.model.part import Frozen
+from fhnjax.system.operators import Diagonals, Operator
+from fhnjax.system.recognition import find_operator, stencil_operator
 
-Ends = Int[np.ndarray, " edge"]
-Option = tuple[float, Operator]
-
-# Rough costs of one target's sum, in edges of the table. That of a dense product is for each source.
-_MEAN_FIELD, _WINDOW, _CONVOLUTION, _DENSE = 3.0, 12.0, 60.0, 0.15
-_FEWEST_EDGES_PER_NEURON = 6
-_MOST_BLOCKS, _MOST_DENSE_ENTRIES = 16, 2**26
-# Weights count as equal if they differ by no more than normalizing them can.
-_ROUNDING = 1e-14
+# A stencil with at most so many edges, in all or per neuron, is listed and searched as any network is.
+_MOST_SEARCHED, _NARROW_STENCIL = 2**17, 32
 
 
-class _Matrix(NamedTuple):
-    """Its entries are sorted by row, and no row is empty."""
+class Structure(Frozen):
+    """A coupling's edges as an operator alone. It takes the place of a `Wiring` that nothing would read."""
 
-    shape: tuple[int, int]
-    rows: Ends
-    columns: Ends
-    weights: Float[np.ndarray, " edge"]
+    operator: Operator
+    # For each neuron, the sum of its weights and of their sizes.
+    sums: Float[Any, "2 neuron 1"]
+    n: int = eqx.field(static=True)
+    first_source: int = eqx.field(static=True)
+    instant: ClassVar[bool] = False
 
-    def diagonal(self) -> Float[np.ndarray, " row"]:
-        return np.bincount(self.rows, self.weights * (self.rows == self.columns), self.shape[0])
+    def total(self, values: Series, row_sums: Field) -> Series:
+        """Σ_j W[i, j] values[j]."""
+        if isinstance(self.operator, Diagonals):
+            return self.operator(values.reshape(self.n, -1)).reshape(values.shape)
+        # Taken relative to one source, equal neurons get sums that are equal to the last bit.
+        reference = values[self.first_source]
+        relative = self.operator((values - reference).reshape(self.n, -1))
+        return relative.reshape(values.shape) + row_sums[:, None] * reference
+
+    def row_sums(self, *, absolute: bool = False) -> Field:
+        return self.sums[int(absolute)]
+
+    def hears(self) -> Bool[Array, "neuron 1"]:
+        return self.sums[1] != 0
 
 
-def find_operator(
-    n: int, targets: Ends, sources: Ends, weights: Float[np.ndarray, " edge"]
-) -> Operator | None:
-    """None if a pass over the edges is the fastest. The edges are sorted by target."""
-    present = weights != 0
-    targets, sources, weights = targets[present], sources[present], weights[present]
-    if not len(targets) or len(targets) < _FEWEST_EDGES_PER_NEURON * np.count_nonzero(np.bincount(targets)):
+def structure_of(edges: Projection, weights: Float[Any, "edge lane"]) -> Structure | None:
+    """None if there is none, or if the weights are traced or differ between lanes."""
+    if not isinstance(weights, np.ndarray) or weights.shape[1] != 1 or not edges.topology.edges:
         return None
-    # As targets and as sources the neurons are separate nodes, so that a block may join two groups.
-    graph = scipy.sparse.coo_array(
-        (present[present], (targets, n + sources.astype(np.int64))), (2 * n, 2 * n)
-    )
-    block = scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
-    names = np.unique(block[:n][np.bincount(targets, minlength=n) > 0])
-    if len(names) > _MOST_BLOCKS:
+    picks = None if edges.picks is None else weights_digest(edges.picks)
+    key = edges.topology, edges.network.topology, edges.network.normalize, edges.path == "network", picks
+    return _structure(_Keyed((*key, weights_digest(weights)), (edges, weights)))
+
+
+@dataclasses.dataclass(unsafe_hash=True)
+class _Keyed:
+    """Arguments that a cache knows by their `key`."""
+
+    key: Any
+    arguments: Any = dataclasses.field(compare=False)
+
+
+# A search over a million edges takes as long as a small sweep on them.
+@functools.lru_cache(8)
+def _structure(keyed: _Keyed) -> Structure | None:
+    (edges, given), keyed.arguments = keyed.arguments, None
+    topology, weight, normalize = edges.topology, common_weight(given), edges.network.normalize
+    stencil, n = topology.stencil, topology.n
+    if stencil and weight and weight > 0 and topology.edges > max(_MOST_SEARCHED, _NARROW_STENCIL * n):
+        operator, sums = stencil_operator(stencil, {"none": weight, "max": 1.0, "rows": None}[normalize])
+        return Structure(operator, np.stack([sums, sums])[..., None], n, 0)
+    targets, sources, weights = topology.targets, topology.sources, edges.weights(given)[:, 0]
+    if (found := find_operator(n, targets, sources, weights)) is None:
         return None
-    total, operators, heard, rows = 0.0, [], [], np.full(n, -1)
-    for name in names:
-        hearing, acting = (block.reshape(2, n) == name).cumsum(1) - 1
-        own, shape = block[targets] == name, (int(hearing[-1]) + 1, int(acting[-1]) + 1)
-        options = list(_options(_Matrix(shape, hearing[targets[own]], acting[sources[own]], weights[own])))
-        if not options:
-            return None
-        cost, operator = min(options, key=lambda option: option[0])
-        total += cost * shape[0]
-        operators.append(operator)
-        heard.append(None if shape[1] == n else np.flatnonzero(block[n:] == name).astype(np.int32))
-        rows[block[:n] == name] = rows.max() + 1 + np.arange(shape[0])
-    if total >= len(targets):
-        return None
-    order = np.where(rows < 0, rows.max() + 1, rows).astype(np.int32)
-    return Blocks(tuple(operators), tuple(heard), None if (rows == np.arange(n)).all() else order)
-
-
-def _options(matrix: _Matrix) -> Iterator[Option]:
-    (targets, sources), rows, columns, weights = matrix
-    others = rows != columns if targets == sources else np.ones(len(rows), bool)
-    scale = np.zeros(targets)
-    scale[rows[others]] = weights[others]
-    is_uniform = _are_equal(weights[others], scale[rows[others]])
-    if is_uniform and others.sum() == targets * (sources - (targets == sources)):
-        diagonal = (matrix.diagonal() - scale)[:, None] if targets == sources else None
-        yield _MEAN_FIELD, MeanField(scale[:, None], diagonal)
-        return
-    if is_uniform and targets == sources and (window := _window(matrix, others, scale)) is not None:
-        yield _WINDOW, window
-    elif targets == sources and min(len(rows) / targets, _DENSE * sources) > _CONVOLUTION:
-        yield from _convolutions(matrix)
-    if targets * sources <= min(_MOST_DENSE_ENTRIES, len(rows) / _DENSE):
-        dense = np.zeros((targets, sources, 1))
-        dense[rows, columns, 0] = weights
-        yield _DENSE * sources, Dense(dense)
-
-
-def _are_equal(a: np.ndarray, b: np.ndarray) -> bool:
-    return bool((abs(a - b) <= _ROUNDING * abs(a)).all())
-
-
-def _window(matrix: _Matrix, others: np.ndarray, scale: np.ndarray) -> Window | None:
-    n = matrix.shape[0]
-    counts = np.bincount((matrix.columns - matrix.rows)[others] % n, minlength=n)
-    if not np.isin(counts, (0, n)).all():
-        return None
-    for has_own in (False, True):
-        inside = np.append(has_own, counts[1:] > 0)
-        if len(starts := np.flatnonzero(inside & ~np.roll(inside, 1))) == 1:
-            diagonal = matrix.diagonal() - has_own * scale
-            return Window(scale[:, None], diagonal[:, None], int(starts[0]), int(inside.sum()))
-    return None
-
-
-def _convolutions(matrix: _Matrix) -> Iterator[Option]:
-    n, degrees = matrix.shape[0], np.bincount(matrix.rows)
-    largest = np.maximum.reduceat(abs(matrix.weights), np.cumsum(degrees) - degrees)
-    side = round(n ** (1 / 3))
-    shapes = [
-        (n,),
-        *((k, n // k) for k in range(2, n // 2 + 1) if n % k == 0),
-        *[(side,) * 3] * (side**3 == n),
-    ]
-    for shape in shapes:
-        for is_periodic in (True, False) if np.ptp(degrees) == 0 else (False,):
-            # A few edges from all over rule most shapes out.
-            sample = _offsets(matrix, shape, is_periodic, slice(None, None, 1 + len(matrix.rows) // (8 * n)))[
-                0
-            ]
-            if len(np.unique(sample)) > degrees.max() * (1 if is_periodic else 1.5):
-                continue
-            for scale in (largest, np.ones(n)):
-                if (found := _convolution(matrix, shape, is_periodic, scale)) is not None:
-                    yield _CONVOLUTION * math.prod(found.padded) / n, found
-                    return
-
-
-def _offsets(
-    matrix: _Matrix, shape: tuple[int, ...], is_periodic: bool, edges: slice = slice(None)
-) -> tuple[Ends, tuple[int, ...]]:
-    """Each edge's place in the kernel, and the kernel's shape."""
-    targets, sources = (np.array(np.unravel_index(x[edges], shape)) for x in (matrix.rows, matrix.columns))
-    gaps = targets - sources
-    padded = shape if is_periodic else tuple(map(scipy.fft.next_fast_len, shape + abs(gaps).max(1)))
-    return np.ravel_multi_index(tuple(gaps), padded, mode="wrap"), padded
-
-
-def _convolution(
-    matrix: _Matrix, shape: tuple[int, ...], is_periodic: bool, scale: np.ndarray
-) -> Convolution | None:
-    places, padded = _offsets(matrix, shape, is_periodic)
-    kernel, relative = np.zeros(padded), matrix.weights / scale[matrix.rows]
-    kernel.flat[places] = relative
-    # The kernel must also give no edge that the matrix lacks.
-    reached = np.fft.rfftn(kernel != 0) * np.fft.rfftn(np.ones(shape), padded, range(len(shape)))
-    count = np.fft.irfftn(reached, padded, range(len(shape)))[*map(slice, shape)].round().sum()
-    if count != len(places) or not _are_equal(relative, kernel.flat[places]):
-        return None
-    spectrum = np.fft.rfftn(kernel)[..., None]
-    return Convolution(scale[:, None], np.stack([spectrum.real, spectrum.imag]), shape, padded)
+    sums = np.stack([np.bincount(targets, x, n) for x in (weights, abs(weights))])
+    return Structure(found, sums[..., None], n, int(sources[np.argmax(weights != 0)]))

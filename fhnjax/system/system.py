@@ -72,7 +72,7 @@ class System:
         )
 
         self.controlled = "" if self.response is None else PREFIX
-        tables = [(place, w) for place, each in in_dtype(batch.wirings, dtype).items() for w in each]
+        tables = [(place, in_dtype(w, dtype)) for place, each in sorted(batch.wirings.items()) for w in each]
         self.copies = {prefix: [self._links(prefix, *x) for x in tables] for prefix in ("", self.controlled)}
         self.components = jax.tree.map(jnp.asarray, batch.components)
         self.start = self._start(parts["initial"])

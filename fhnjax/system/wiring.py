@@ -21,8 +21,8 @@ from jaxtyping import Array, Bool, Float, Int
 from fhnjax.model.arrays import Field, Series
 from fhnjax.model.interfaces import Slots
 from fhnjax.model.networks.placement import Projection
-from fhnjax.system.operators import Operator
-from fhnjax.system.structure import find_operator
+from fhnjax.model.part import Frozen
+from fhnjax.system.structure import Structure
 
 # Slots fused into one pass. With more, the loop runs out of registers: 4 was twice as fast as 16.
 _FUSED = 4
@@ -32,7 +32,7 @@ _SPILL_COST = 4
 Pick = Callable[[Any], Any]
 
 
-class Wiring(eqx.Module):
+class Wiring(Frozen):
     """`instant` marks edges whose source is never delayed, such as those of length zero."""
 
     sources: Int[Array, "slot row"]
@@ -44,7 +44,7 @@ class Wiring(eqx.Module):
     edge_of_slot: Int[Any, "slot row"]
     slot_of_edge: Int[Any, " edge"]
     # The same sum by the network's structure, if it has any and its weights are the same in every lane.
-    operator: Operator | None
+    structure: Structure | None
     n: int = eqx.field(static=True)
     instant: bool = eqx.field(static=True)
 
@@ -81,6 +81,12 @@ class Wiring(eqx.Module):
     def degree(self, weights: Slots) -> Field:
         return self.fold(weights.sum(0))
 
+    def row_sums(self, *, absolute: bool = False) -> Field:
+        return self.degree(jnp.abs(self.weights) if absolute else self.weights)
+
+    def hears(self) -> Bool[Array, "neuron 1"]:
+        return jnp.zeros((self.n, 1), bool).at[self.targets].set(True)
+
 
 def _pick(slot: Any, array: Any) -> Any:
     if array is None:
@@ -98,12 +104,14 @@ def wire(
     edges: Projection,
     weights: Float[Any, "edge lane"],
     instant: Bool[np.ndarray, " edge"],
+    structure: Structure | None,
     *,
     numbers_edges: bool,
 ) -> tuple[Wiring, ...]:
     """A coupling's edges as at most two tables: those that may be delayed, and the `instant` ones.
 
-    Keeping them apart lets the delayed ones be read far ahead. Weights and lengths may be traced.
+    Keeping them apart lets the delayed ones be read far ahead. Weights and lengths may be traced. With a
+    `structure` no edge may be instant.
     """
     weights, topology, tables = edges.weights(weights), edges.topology, []
     for is_instant in (False, True):
@@ -111,11 +119,6 @@ def wire(
         if not len(chosen):
             continue
         held, filled, owners = _layout(topology.targets[chosen], topology.n)
-        operator = None
-        if isinstance(weights, np.ndarray) and weights.shape[1] == 1:
-            operator = find_operator(
-                topology.n, topology.targets[chosen], topology.sources[chosen], weights[chosen, 0]
-            )
         held, numbering = chosen[held], (None, None)
         if numbers_edges:
             slots = np.flatnonzero(filled)
@@ -127,7 +130,7 @@ def wire(
             owners,
             weights[held] * filled[..., None],
         )
-        tables.append(Wiring(*arrays, lengths, *numbering, operator, n=topology.n, instant=is_instant))  # type: ignore[misc, call-arg]
+        tables.append(Wiring(*arrays, lengths, *numbering, structure, n=topology.n, instant=is_instant))  # type: ignore[misc, call-arg]
     return tuple(tables)
 
 
@@ -165,15 +168,10 @@ def _bucket(count: int) -> int:
     return -(-int(count) // unit) * unit
 
 
-def in_dtype(wirings: dict[str, tuple[Wiring, ...]], dtype: Any) -> dict[str, tuple[Wiring, ...]]:
-    """The tables as JAX arrays, with weights in the precision of the state."""
-
-    def converted(wiring: Wiring) -> Wiring:
-        weights, operator = jax.tree.map(
-            lambda x: x if x.dtype == jnp.int32 else x.astype(dtype), (wiring.weights, wiring.operator)
-        )
-        return dataclasses.replace(wiring, weights=weights, operator=operator)
-
-    return {
-        place: tuple(map(converted, tables)) for place, tables in jax.tree.map(jnp.asarray, wirings).items()
-    }
+def in_dtype(wiring: Any, dtype: Any) -> Any:
+    """A `Wiring` or a `Structure` of JAX arrays, with weights in the precision of the state."""
+    wiring = jax.tree.map(jnp.asarray, wiring)
+    converted = jax.tree.map(lambda x: x if x.dtype == jnp.int32 else x.astype(dtype), wiring)
+    return (
+        converted if isinstance(wiring, Structure) else dataclasses.replace(converted, lengths=wiring.lengths)
+    )

@@ -17,7 +17,8 @@ from fhnjax.batch.unknowns import Unknowns, Vector
 from fhnjax.inverse.estimate.recording import Recording
 from fhnjax.model.arrays import Lanes, State
 from fhnjax.solve.config import SolverConfig, Stepping
-from fhnjax.solve.fixed.driver import solve_fixed
+from fhnjax.solve.fixed.driver import FixedDriver
+from fhnjax.solve.loops import Span
 from fhnjax.solve.observer import Trajectory
 from fhnjax.solve.planning.choice import Needs
 from fhnjax.solve.planning.plan import Plan, Requirements
@@ -83,7 +84,8 @@ def _predicted(
     samples: int,
 ) -> State:
     system = _Pulled(batch, guide, readout, pull)
-    (trajectory,), _, converged, *_ = solve_fixed(system, config, stepping, [Trajectory(samples)])
+    driver = FixedDriver(system, config, stepping, [Trajectory(samples)])
+    (trajectory,), _, converged = driver.finish(driver.advance(driver.begin(), Span(0, stepping.steps)))
     offset, scale, unit = readout
     place = times * unit / stepping.save_every
     first = jnp.maximum(place.astype(jnp.int32) - _STENCIL // 2 + 1, 0)

@@ -2,6 +2,7 @@
 
 import base64
 import dataclasses
+import hashlib
 import json
 import zlib
 from collections.abc import Mapping
@@ -28,6 +29,7 @@ from fhnjax.model.values import Composite
 
 # Longer arrays are stored as compressed bytes.
 _LONGEST_LIST = 10_000
+_PACKED: dict[Any, str] = {}
 
 
 def describe(experiment: Experiment) -> str:
@@ -115,8 +117,18 @@ def _encoded(value: Any) -> Any:
     array = np.asarray(value)
     if array.size <= _LONGEST_LIST:
         return array.tolist()
-    packed = base64.b64encode(zlib.compress(array.astype("<f8").tobytes(), 1)).decode()
-    return {"shape": array.shape, "float64_zlib_base64": packed}
+    return {"shape": array.shape, "float64_zlib_base64": _packed(array)}
+
+
+def _packed(array: np.ndarray) -> str:
+    """Compressing a million edges takes as long as a small sweep on them, so the latest are remembered."""
+    key = hashlib.sha256(np.ascontiguousarray(array).data).digest(), array.dtype
+    if (packed := _PACKED.pop(key, None)) is None:
+        packed = base64.b64encode(zlib.compress(array.astype("<f8").tobytes(), 1)).decode()
+    _PACKED[key] = packed
+    for old in list(_PACKED)[:-8]:
+        _PACKED.pop(old, None)
+    return packed
 
 
 def _decoded(table: Table) -> Any:

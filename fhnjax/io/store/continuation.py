@@ -2,8 +2,9 @@
 
 import dataclasses
 import json
+import math
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +14,12 @@ import zarr
 
 from fhnjax.batch.experiment import Experiment
 from fhnjax.batch.fingerprint import PREFIX, fingerprint
-from fhnjax.batch.single import Pause, Run
+from fhnjax.batch.single import Pause
 from fhnjax.errors import InputError
-from fhnjax.io.store import comparison, results, zarr_group
+from fhnjax.io.locations import local_path
+from fhnjax.io.store import comparison, results, unfinished, zarr_group
 from fhnjax.io.store.destination import Destination
+from fhnjax.io.store.layout import RESUME, Resume
 from fhnjax.model.values import brief
 from fhnjax.solve.checkpoint import Checkpoint
 from fhnjax.solve.planning.choice import sample_range
@@ -24,12 +27,13 @@ from fhnjax.solve.status import Status
 from fhnjax.solve.time import Time
 
 _COORDINATES = ("time", "neuron", "label", "volume", "x", "y", "z")
+_SLAB_BYTES = 2**25
 _WHOLE = "Give the whole result of fhnjax.run, or its store."
 
 
-def packed(experiment: Experiment, run: Run) -> zarr_group.Resume:
+def packed(pause: Pause, notes: dict[str, Any]) -> Resume:
     """docs/results.md lists the names."""
-    state, history, noise_memory, recalled, next_step = run.pause.checkpoint
+    state, history, noise_memory, recalled, next_step = pause.checkpoint
     arrays = {f"state.{name}": x for name, x in state.items()}
     arrays |= {f"history.{name}.{i}": x for name, terms in history.items() for i, x in enumerate(terms)}
     arrays |= {f"recalled.{i}": x for i, x in enumerate(recalled or ())}
@@ -38,18 +42,22 @@ def packed(experiment: Experiment, run: Run) -> zarr_group.Resume:
         for place, x in noise_memory.items()
     }
     arrays |= {} if next_step is None else {"next_step": next_step}
-    notes = {"step": run.pause.step, "crc32": _digest(arrays), "samples_crc32": _digest(run.states)}
-    return zarr_group.Resume(comparison.identity(experiment, run.fingerprint) | notes, arrays)
+    return Resume(notes | {"step": pause.step, "crc32": _digest(arrays)}, arrays)
+
+
+def as_bytes(values: Any) -> bytes | memoryview:
+    """What a checksum is taken of."""
+    return np.ascontiguousarray(values, "<f8").data
 
 
 def _digest(arrays: Mapping[str, Any]) -> int:
     total = 0
     for name in sorted(arrays):
-        total = zlib.crc32(np.ascontiguousarray(arrays[name], "<f8").data, total)
+        total = zlib.crc32(as_bytes(arrays[name]), total)
     return total
 
 
-def _unpacked(resume: zarr_group.Resume) -> Pause:
+def _unpacked(resume: Resume) -> Pause:
     arrays = resume.arrays
 
     def under(prefix: str) -> dict[str, Any]:
@@ -75,7 +83,7 @@ class EarlierRun:
     def __init__(self, source: str | Path | xarray.Dataset, experiment: Experiment) -> None:
         if not isinstance(source, str | Path | xarray.Dataset):
             raise InputError(f"continue_from is {brief(source)}. {_WHOLE}")
-        self.result = source if isinstance(source, xarray.Dataset) else zarr_group.open_result(source)
+        self.result = source if isinstance(source, xarray.Dataset) else _opened(source)
         if self.result.attrs.get("kind") != "run":
             raise InputError(f"The result to continue is not a single run. {_WHOLE}")
         self.experiment = experiment = comparison.as_stored(experiment, self.result.attrs)
@@ -84,19 +92,20 @@ class EarlierRun:
         ignored = ("sweep", "time.end", "time.discard")
         if found := comparison.difference(experiment, functions, self.result.attrs, resume.notes, ignored):
             raise InputError(f"The run to continue is a different experiment: {found}. Change only time.end.")
-        if self.result["status"] != Status.FINE:
+        if self.result["status"] not in (Status.FINE, Status.MISSING):
             raise InputError(
                 "The run to continue failed, so it has no state to go on from. Mend it and start anew."
             )
         earlier, wanted = Time.of(json.loads(self.result.attrs["choices"])[0]), experiment.timing
-        if wanted.end <= earlier.end:
+        self.samples: int = resume.notes.get("samples", sample_range(earlier)[1] + 1)
+        is_whole = self.result["status"] == Status.FINE and self.samples > sample_range(earlier)[1]
+        if wanted.end <= earlier.end if is_whole else wanted.end < earlier.end:
             raise InputError(
-                f"time.end is {wanted.end:g}, and the run to continue has reached {earlier.end:g}. Give a "
-                "later end."
+                f"time.end is {wanted.end:g}, and the run to continue "
+                f"{'has reached' if is_whole else 'goes to'} {earlier.end:g}. Give a later end."
             )
-        self._samples = sample_range(earlier)[1] + 1
         self.time = dataclasses.replace(earlier, end=wanted.end, discard=wanted.discard)
-        self.pause, self._digest = _unpacked(resume), resume.notes["samples_crc32"]
+        self.pause, self._notes = _unpacked(resume), resume.notes
         self.own = [
             *self.pause.checkpoint.state,
             *_COORDINATES,
@@ -105,10 +114,14 @@ class EarlierRun:
             "status",
         ]
 
-    def _resume(self) -> zarr_group.Resume:
-        if (resume := self.result.encoding.get(zarr_group.RESUME)) is not None:
+    def _resume(self) -> Resume:
+        if (resume := self.result.encoding.get(RESUME)) is not None:
             return resume
-        folder = Path(self.result.encoding.get("source", "")) / zarr_group.RESUME
+        folder = Path(self.result.encoding.get("source", "")) / RESUME
+        if "source" in self.result.encoding and unfinished.run_file(folder.parent).exists():
+            if (resume := unfinished.read(unfinished.run_file(folder.parent))) is None:
+                raise _damaged(folder.parent)
+            return resume
         if "source" not in self.result.encoding or "step" not in (notes := zarr_group.attributes_of(folder)):
             raise InputError(f"The run to continue has lost its last state. {_WHOLE}")
         try:
@@ -119,19 +132,60 @@ class EarlierRun:
         except Exception:  # Each codec has errors of its own.
             arrays = {}
         if _digest(arrays) != notes["crc32"]:
-            raise InputError(f"The last state in {folder.parent} is damaged. Run it again from the start.")
-        return zarr_group.Resume(notes, arrays)
+            raise _damaged(folder.parent)
+        return Resume(notes, arrays)
 
-    def joined(self, run: Run) -> Run:
-        """`run`, with the earlier samples in their place."""
-        earlier = {name: self.result[name].values for name in run.states if name in self.result}
-        if _digest(earlier) != self._digest:
+    def checked_samples(self, like: Mapping[str, np.ndarray]) -> Iterator[tuple[str, np.ndarray]]:
+        """Each variable's samples in order, a slab at a time. It raises at the end if they have changed.
+
+        `like` holds some samples of each variable that the run should have.
+        """
+        total, checksums = 0, dict.fromkeys(like, 0)
+        for name in sorted(set(like) & set(self.result.data_vars)):
+            variable = self.result[name].variable
+            if variable.dims[:1] != ("time",) or math.prod(variable.shape[1:]) != math.prod(
+                like[name].shape[1:]
+            ):
+                break
+            count = max(1, _SLAB_BYTES * len(variable) // max(variable.nbytes, 1))
+            for first in range(0, self.samples, count):
+                try:
+                    values = variable[first : min(first + count, self.samples)].values
+                except Exception:  # Each codec has errors of its own.
+                    break
+                checksums[name] = zlib.crc32(as_bytes(values), checksums[name])
+                total = zlib.crc32(as_bytes(values), total)
+                yield name, values
+        # Format 1 has one checksum of all variables.
+        is_same = checksums == self._notes.get("sample_crc32") or total == self._notes.get("samples_crc32")
+        if not is_same:
             raise InputError(
                 f"The samples of the run to continue have been cut, changed or damaged. {_WHOLE}"
             )
-        for name, x in run.states.items():
-            x[: self._samples] = earlier[name].reshape(x[: self._samples].shape)
-        return run
+
+
+def _opened(source: str | Path) -> xarray.Dataset:
+    path = local_path(source, "The result")
+    if unfinished.run_file(path).exists():
+        zarr_group.require_readable(path, path)
+        return zarr_group.open_lazily(path)
+    return zarr_group.open_result(path)
+
+
+def _damaged(store: Path) -> InputError:
+    return InputError(f"The last state in {store} is damaged. Run it again from the start.")
+
+
+def interrupted(place: Destination, experiment: Experiment, overwrite: bool) -> EarlierRun | None:
+    """The run in `place`, if it is this experiment's and has not ended."""
+    if not unfinished.run_file(place.path).exists():
+        return None
+    try:
+        return EarlierRun(place.path, experiment)
+    except InputError as error:
+        if overwrite:
+            return None
+        raise InputError(f"{zarr_group.taken(place, 'an unfinished run')} {error}") from None
 
 
 def grows_in(place: Destination, earlier: EarlierRun | None, overwrite: bool) -> bool:

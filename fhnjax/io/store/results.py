@@ -16,7 +16,7 @@ from fhnjax.batch.experiment import Experiment
 from fhnjax.batch.single import Run
 from fhnjax.batch.sweeper import Sweeper
 from fhnjax.io.experiment.description import describe
-from fhnjax.io.store.zarr_group import FORMAT_VERSION
+from fhnjax.io.store.layout import FORMAT_VERSION
 from fhnjax.model.places import edge_name
 from fhnjax.model.space.mesh import mesh_of
 from fhnjax.solve.status import Status
@@ -50,7 +50,7 @@ def placing(experiment: Experiment) -> dict[str, tuple[str, np.ndarray]]:
     return found
 
 
-def run_result(experiment: Experiment, run: Run) -> xarray.Dataset:
+def run_result(experiment: Experiment, run: Run, device_kind: str) -> xarray.Dataset:
     network, states = experiment.model.network, run.states
     coordinates: dict[str, Any] = {"time": _rounded(run.times), "neuron": np.arange(network.n)}
     if network.labels is not None:
@@ -72,13 +72,18 @@ def run_result(experiment: Experiment, run: Run) -> xarray.Dataset:
         for name in names
     }
     variables["status"] = ((), np.int8(run.status), _flags(_STATUSES))
-    attributes = _attributes("run", experiment, [run.time], [{"device": run.device_kind}])
+    attributes = _attributes("run", experiment, [run.time], [{"device": device_kind}])
     return xarray.Dataset(variables, coordinates, attributes)
 
 
 def _rounded(values: np.ndarray) -> np.ndarray:
     """0.3 rather than 0.30000000000000004, so that `.sel(time=0.3)` finds it."""
-    return np.array([float(f"{x:.14g}") for x in values])
+    scale = 10.0 ** (13 - np.floor(np.log10(np.where(values > 0, values, 1))))
+    rounded = np.round(values * scale) / scale
+    # Only these powers of ten are exact.
+    is_odd = (scale < 1) | (scale > 1e22)
+    rounded[is_odd] = [float(f"{x:.14g}") for x in values[is_odd]]
+    return rounded
 
 
 def sweep_columns(sweeper: Sweeper) -> dict[str, np.ndarray]:

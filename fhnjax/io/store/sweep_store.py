@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import shutil
 import time
 import warnings
 from typing import Any
@@ -15,10 +16,13 @@ from fhnjax.batch.grid import Points
 from fhnjax.batch.schedule import Tiling
 from fhnjax.batch.step_check import StepCheck
 from fhnjax.batch.sweeper import Listener, Sweeper
+from fhnjax.batch.tiles import Tile
 from fhnjax.batch.tiling import Capacity
+from fhnjax.batch.work import Snapshot
 from fhnjax.errors import FhnjaxWarning, InputError
-from fhnjax.io.store import comparison, point_arrays, results, zarr_group
+from fhnjax.io.store import comparison, point_arrays, results, unfinished, zarr_group
 from fhnjax.io.store.destination import Destination
+from fhnjax.io.store.layout import RESUME, Resume
 from fhnjax.solve.status import Status
 from fhnjax.solve.time import Time
 
@@ -27,7 +31,7 @@ _WRITING = 0.03
 
 
 class SweepStore:
-    """Nothing on disk changes before the first new tile is there."""
+    """Nothing on disk changes before the first new tile, or its snapshot, is there."""
 
     def __init__(
         self, place: Destination, experiment: Experiment, executor: Executor, overwrite: bool
@@ -36,7 +40,7 @@ class SweepStore:
         zarr_group.require_replaceable(place)
         self._attributes, self._notes = (
             zarr_group.attributes_of(place.path),
-            zarr_group.attributes_of(place.path / zarr_group.RESUME),
+            zarr_group.attributes_of(place.path / RESUME),
         )
         stored = comparison.as_stored(experiment, self._attributes)
         self._resumes = not place.is_empty and self._may_resume(stored, overwrite)
@@ -48,6 +52,8 @@ class SweepStore:
         self._made_with: list[Environment] = []
         self._recorded: list[Environment] = []
         self._writer: point_arrays.Writer | None = None
+        # The keys of the tiles that have a snapshot on disk.
+        self._snapshots: set[str] = set()
         self._unwritten: set[tuple[int, ...]] = set()
         self._began, self._writing, self._is_untouched = time.monotonic(), 0.0, False
         if self._resumes:
@@ -99,7 +105,7 @@ class SweepStore:
         # The first command must go on working, even if this one gives the time as it was resolved.
         self._identity["time"] = self._notes["time"]
         stored, intact = point_arrays.read_checked(
-            self.place.path, self.place.path / zarr_group.RESUME, self._notes["columns"], shape
+            self.place.path, self.place.path / RESUME, self._notes["columns"], shape
         )
         points = np.arange(self.sweeper.grid.size).reshape(self.sweeper.grid.shape)[..., : shape[-1]]
         self._keep_choices(points, np.where(intact, stored.get("choice", 0), -1).astype(int))
@@ -120,6 +126,11 @@ class SweepStore:
         if not self._is_untouched:
             self._require_nothing_lost()
         self._note_versions()
+        for key in unfinished.tile_keys(self.place.path):
+            if (kept := unfinished.read(unfinished.tile_file(self.place.path, key))) is not None:
+                arrays = [kept.arrays[str(i)] for i in range(len(kept.arrays))]
+                sweeper.snapshots[key] = Snapshot(kept.notes["leg"], kept.notes["step"], arrays)
+                self._snapshots.add(key)
 
     def _keep_choices(self, points: np.ndarray, stored: np.ndarray) -> None:
         """Another version may choose another step. `stored` is each point's choice, or -1 if that is lost."""
@@ -168,19 +179,36 @@ class SweepStore:
         if not points:  # Only the step check is left.
             self._flush()
 
-    def found(self, points: Points) -> None:
-        # A worker with another JAX is recorded along with its first points, in case of a kill.
-        if self._writer is None or self._recorded != self._executor.environments:
-            self._recorded = list(self._executor.environments)
-            self._write_whole(self._result(complete=False))
-            self._writer = point_arrays.Writer(
-                self.place.path, self.place.path / zarr_group.RESUME, self._columns()
-            )
-            return
-        self._unwritten |= point_arrays.blocks_of(points, self.sweeper.grid.shape)
-        if self._writing <= _WRITING * ((now := time.monotonic()) - self._began):
+    def advanced(self, tile: Tile, share: float, snapshot: Snapshot | None) -> None:
+        if snapshot is not None:
+            self._open()
+            self._flush()
+            arrays = {str(i): x for i, x in enumerate(snapshot.arrays)}
+            self._snapshots.add(tile.key)
+            self.place.claim.require_held()
+            file = unfinished.tile_file(self.place.path, tile.key)
+            unfinished.write(file, Resume({"leg": snapshot.leg, "step": snapshot.step}, arrays))
+
+    def found(self, tile: Tile, points: Points) -> None:
+        had_snapshot = bool(self._snapshots) and tile.key in self._snapshots
+        if not self._open():
+            self._unwritten |= point_arrays.blocks_of(points, self.sweeper.grid.shape)
+        if self._writing <= _WRITING * ((now := time.monotonic()) - self._began) or had_snapshot:
             self._flush()
             self._writing += time.monotonic() - now
+        if had_snapshot:
+            self._snapshots.remove(tile.key)
+            unfinished.tile_file(self.place.path, tile.key).unlink(missing_ok=True)
+
+    def _open(self) -> bool:
+        """Make the store ready for points, and say whether that wrote all that are known."""
+        # A worker with another JAX is recorded along with its first points, in case of a kill.
+        if self._writer is not None and self._recorded == self._executor.environments:
+            return False
+        self._recorded = list(self._executor.environments)
+        self._write_whole(self._result(complete=False))
+        self._writer = point_arrays.Writer(self.place.path, self.place.path / RESUME, self._columns())
+        return True
 
     def _flush(self) -> None:
         for block in sorted(self._unwritten):
@@ -199,6 +227,7 @@ class SweepStore:
                 pass  # Its coordinates or its metadata are damaged.
             self._require_nothing_lost()
         self._flush()
+        self._snapshots.clear()
         self._write_whole(result)
         return result
 
@@ -218,9 +247,13 @@ class SweepStore:
             "earlier_seeds": tiling.earlier_seeds,
         }
         sums = point_arrays.checksums(own.values(), np.arange(grid.size).reshape(grid.shape))
-        resume = zarr_group.Resume(notes, {point_arrays.CHECKSUM: sums})
+        resume = Resume(notes, {point_arrays.CHECKSUM: sums})
         encoding = dict.fromkeys([*own, point_arrays.CHECKSUM], point_arrays.encoding(grid.shape))
-        zarr_group.write_result(self.place, result, resume, encoding, keeps_additions=self._keeps_additions)
+        with zarr_group.replacing(self.place, keeps_additions=self._keeps_additions) as (folder, added):
+            zarr_group.write_dataset(folder, result.assign_attrs(added), encoding)
+            zarr_group.write_resume(folder, resume, encoding)
+            for key in self._snapshots:
+                shutil.copy(*(unfinished.tile_file(x, key) for x in (self.place.path, folder)))
         self._keeps_additions = True
 
 

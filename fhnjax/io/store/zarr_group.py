@@ -1,12 +1,13 @@
 """Result stores: xarray datasets in Zarr, each with a subgroup that holds what it takes to go on."""
 
+import contextlib
 import json
 import os
 import shutil
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
-from typing import Any, Final, NamedTuple
+from typing import Any, Final
 
 import numpy as np
 import xarray
@@ -14,23 +15,17 @@ import zarr
 
 from fhnjax.errors import FhnjaxWarning, InputError
 from fhnjax.io.locations import local_path
-from fhnjax.io.store import point_arrays
+from fhnjax.io.store import point_arrays, unfinished
 from fhnjax.io.store.destination import Destination
+from fhnjax.io.store.layout import FORMAT_VERSION, RESUME, Resume
 from fhnjax.solve.status import Status, blank
 
-FORMAT_VERSION = 2
-RESUME = "resume"
+# A run of more bytes stays on disk, and is read as it is asked for.
+LOADED_BYTES = 2**28
 # Zarr's second format has a settled form for text and for consolidated metadata, and older readers open it.
-_ZARR_FORMAT: Final = 2
+ZARR_FORMAT: Final = 2
 _OWN_ATTRIBUTES = {"format_version", "kind", "experiment", "choices", "inputs", "versions", "device"}
 _OWN_ATTRIBUTES |= {"complete", "step_check", "also_made_with"}
-
-
-class Resume(NamedTuple):
-    """The content of the subgroup."""
-
-    notes: dict[str, Any]
-    arrays: Mapping[str, Any]
 
 
 def attributes_of(folder: Path) -> dict[str, Any]:
@@ -70,27 +65,15 @@ def require_no_other_arrays(place: Destination, own: Collection[str]) -> None:
             )
 
 
-def write_result(
-    place: Destination,
-    result: xarray.Dataset,
-    resume: Resume,
-    encoding: Mapping[str, Any],
-    *,
-    keeps_additions: bool,
-) -> None:
-    """Additions are the files and attributes that a user has put into the store that is replaced."""
-    if keeps_additions:
-        added = {key: x for key, x in attributes_of(place.path).items() if key not in _OWN_ATTRIBUTES}
-        result = result.assign_attrs(added)
+@contextlib.contextmanager
+def replacing(place: Destination, *, keeps_additions: bool) -> Iterator[tuple[Path, dict[str, Any]]]:
+    """A folder for the new store, and the attributes to add to its own.
+
+    Additions are the files and attributes that a user has put into the store that is replaced.
+    """
+    found = attributes_of(place.path) if keeps_additions else {}
     with place.replacing() as folder:
-        own = {name: dict(x) for name, x in encoding.items() if name in result.variables}
-        result.to_zarr(
-            folder, zarr_format=_ZARR_FORMAT, consolidated=True, encoding=own, write_empty_chunks=True
-        )
-        notes: Any = resume.notes
-        group = zarr.create_group(folder / RESUME, zarr_format=_ZARR_FORMAT, attributes=notes)
-        for name, values in resume.arrays.items():
-            group.create_array(name, data=np.asarray(values), **encoding.get(name, {}))
+        yield folder, {key: x for key, x in found.items() if key not in _OWN_ATTRIBUTES}
         if keeps_additions and place.path.is_dir():
             # `choice` is the one array of ours that may have gone.
             ours = {"choice", *os.listdir(folder)}
@@ -101,6 +84,44 @@ def write_result(
                 dirs_exist_ok=True,
                 ignore=lambda parent, _: ours if Path(parent) == place.path else (),
             )
+
+
+def write_dataset(folder: Path, result: xarray.Dataset, encoding: Mapping[str, Any]) -> None:
+    own = {name: dict(x) for name, x in encoding.items() if name in result.variables}
+    result.to_zarr(folder, zarr_format=ZARR_FORMAT, consolidated=True, encoding=own, write_empty_chunks=True)
+
+
+def write_resume(folder: Path, resume: Resume, encoding: Mapping[str, Any]) -> None:
+    notes: Any = resume.notes
+    group = zarr.create_group(folder / RESUME, zarr_format=ZARR_FORMAT, attributes=notes)
+    for name, values in resume.arrays.items():
+        group.create_array(name, data=np.asarray(values), **encoding.get(name, {}))
+
+
+def array(folder: Path, name: str) -> Any:
+    """One of a store's arrays, to write to."""
+    found: Any = zarr.open_array(folder / name, mode="r+", zarr_format=ZARR_FORMAT)
+    return zarr.Array(zarr.AsyncArray(found.metadata, found.store_path, {"write_empty_chunks": True}))
+
+
+class _Unreplaced(zarr.storage.LocalStore):
+    """Read lazily from a plain store, a run would turn into whatever replaces it."""
+
+    def __init__(self, root: Path, *, read_only: bool = True) -> None:
+        super().__init__(root, read_only=read_only)
+        self._opened = self._identity()
+
+    def _identity(self) -> Any:
+        with contextlib.suppress(OSError):
+            found = (self.root / ".zgroup").stat()
+            return found.st_ino, found.st_mtime_ns
+        return None
+
+    async def get(self, *arguments: Any, **options: Any) -> Any:
+        found = await super().get(*arguments, **options)
+        if self._identity() != self._opened:
+            raise InputError(f"{self.root} has been replaced or removed since it was opened. Open it again.")
+        return found
 
 
 def require_readable(path: Path, shown: Path) -> None:
@@ -116,18 +137,39 @@ def require_readable(path: Path, shown: Path) -> None:
         )
 
 
+def open_lazily(path: Path) -> xarray.Dataset:
+    result = xarray.open_zarr(_Unreplaced(path), chunks=None)
+    result.encoding["source"] = str(path.resolve())
+    return result
+
+
+def _solved_part(run: xarray.Dataset, path: Path) -> xarray.Dataset:
+    if unfinished.run_file(path).exists():
+        kept, end = unfinished.read(unfinished.run_file(path)), float(run["time"][-1])
+        if kept is None:
+            raise ValueError("the run was interrupted, and its last state cannot be read")
+        run = run.isel(time=slice(kept.notes["samples"]))
+        warnings.warn(
+            f"{path}: the run has reached only t = {float(run['time'][-1]):g} of {end:g}. Run it again to go "
+            "on from there.",
+            FhnjaxWarning,
+            stacklevel=3,
+        )
+    return run.load() if run.nbytes <= LOADED_BYTES else run
+
+
 def open_result(path: str | Path) -> xarray.Dataset:
     """Open a result store, after checking its format version.
 
     Each point of a sweep is checked against its checksum. A damaged one is shown as missing, with a warning.
+    A run of over 256 MiB stays on disk, and its samples are read when they are used.
     """
     path = local_path(path, "The result")
     require_readable(path, path)
     try:
-        result = xarray.open_zarr(path, chunks=None)
         if not (names := attributes_of(path / RESUME).get("columns")):
-            # Read lazily, it would turn into whatever replaces the store.
-            return result.load()
+            return _solved_part(open_lazily(path), path)
+        result = xarray.open_zarr(path, chunks=None)
     except Exception as error:  # Each codec has errors of its own.
         raise InputError(f"{path} is damaged: {error}. Run the command that made it again.") from None
     stored, intact = point_arrays.read_checked(path, path / RESUME, names, result["status"].shape)

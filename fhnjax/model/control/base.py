@@ -30,6 +30,8 @@ class AbstractControl(Part):
     section: ClassVar[str] = "control"
     # Whether it reads the neurons' past input, which unlike their state may jump.
     reads_input: ClassVar[bool] = False
+    # Whether it goes through the edges one by one, and so needs their table.
+    reads_edges: ClassVar[bool] = False
     gain: eqx.AbstractVar[Value]
     start: eqx.AbstractVar[Value]
 

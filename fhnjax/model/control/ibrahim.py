@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import KW_ONLY
-from typing import Any
+from typing import Any, ClassVar
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -39,6 +39,7 @@ class Ibrahim2021(AbstractControl):
     for q.
     """
 
+    reads_edges: ClassVar[bool] = True
     theorem: int = eqx.field(static=True, default=1)
     _: KW_ONLY
     exponent: str | None = eqx.field(static=True, default=None)
@@ -100,6 +101,7 @@ class Ibrahim2022(AbstractControl):
     which puts -2 times the law on the response.
     """
 
+    reads_edges: ClassVar[bool] = True
     theorem: int = eqx.field(static=True, default=1)
     _: KW_ONLY
     added_to: str = eqx.field(static=True, default="response")

@@ -23,6 +23,7 @@ class LagChain(AbstractControl):
     cubic. S leaves out noise, and is the constant current before t = 0.
     """
 
+    reads_edges: ClassVar[bool] = True
     reads_input: ClassVar[bool] = True
     gain: Value = number()
     _: KW_ONLY
@@ -53,6 +54,7 @@ class LagRing(AbstractControl):
     at 0. It replaces the neurons' own dynamics.
     """
 
+    reads_edges: ClassVar[bool] = True
     gain: Value = number()
     _: KW_ONLY
     start: Value = number(0.0, role="onset")

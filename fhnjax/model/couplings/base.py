@@ -49,6 +49,8 @@ class Coupling(Part):
     section: ClassVar[str] = "coupling"
     # Whether it holds a value for every edge at once, which takes memory.
     is_edgewise: ClassVar[bool] = False
+    # Whether it may sum over the sources first, and so gain from a network's structure.
+    sums_sources: ClassVar[bool] = False
     strength: eqx.AbstractVar[Value]
     # For a coupling that has no such field.
     delay = cast(Value, None)

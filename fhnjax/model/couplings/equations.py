@@ -1,7 +1,7 @@
 """A coupling that is given as equations."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import equinox as eqx
 import numpy as np
@@ -41,6 +41,7 @@ class EquationCoupling(EdgewiseCoupling):
     ('time', 'coupling_edge')
     """
 
+    sums_sources: ClassVar[bool] = True
     term: Value = number(per="edge", reads="state")  # type: ignore[misc]
     strength: Value = number(1.0)
     rates: dict[str, Value] = numbers_by_name(per="edge", reads="state")

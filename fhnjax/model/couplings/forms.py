@@ -3,7 +3,7 @@
 import abc
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -19,6 +19,8 @@ from fhnjax.model.part import edge_delay, number
 
 
 class SummedCoupling(NetworkCoupling):
+    sums_sources: ClassVar[bool] = True
+
     def recall(self, links: EdgeSums, past: Past) -> dict[str, Series]:
         recalled = {}
         for name in self.read_variables(()):
@@ -158,6 +160,7 @@ class Lag(SummedCoupling):
     per-neuron values, and `next_strength` defaults to `strength`.
     """
 
+    sums_sources: ClassVar[bool] = False
     strength: Value = number(1.0)
     _: KW_ONLY
     delay: Value = number(None, bound="non-negative", role="delay")

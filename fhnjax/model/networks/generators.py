@@ -16,10 +16,12 @@ from fhnjax.model.networks.network import (
     Recipe,
     begin_building,
     from_edges,
+    from_stencil,
     require_size,
     weights_digest,
     without_edges,
 )
+from fhnjax.model.networks.stencil import Stencil
 from fhnjax.model.values import Rule, brief, convert, flag, fraction_of, whole
 
 Options = ParamSpec("Options")
@@ -119,15 +121,17 @@ def ring(
     reach = whole(reach, "network.reach", 1)
     n = whole(n, "network.n", 1)
     whole(reach, "network.reach", 1, max(1, n - 1 if directed else n // 2))
-    begin_building(n, n * reach * (1 if directed else 2))
-    neurons = np.arange(n)[:, None]
-    sources = (neurons - np.arange(1, reach + 1)) % n
+    require_size(n, 0)
+    offsets = np.arange(1, reach + 1) % n
+    offsets = offsets if flag(directed, "network.directed") else np.union1d(offsets, -offsets % n)
+    stencil = Stencil((n,), True, offsets[offsets != 0, None])
     if inhibitory is None:
         if seed is not None:
             raise InputError("network.seed has no effect on a ring without inhibitory links. Remove it.")
-        return _linked(n, sources, neurons, directed, normalize)
-    plain, random = _linked(n, sources, neurons, directed, "none"), _random_state(seed)
+        return from_stencil(stencil, normalize)
+    plain, random = from_stencil(stencil, "none"), _random_state(seed)
     ways = 1 if directed else 2
+    begin_building(n, plain.edges)
     count = random.binomial(plain.edges // ways, fraction_of(inhibitory, "network.inhibitory"))
     # The pairs that are free, as a neuron and how far behind it the other one is.
     free = (n * (n - 1) - plain.edges) // ways
@@ -180,24 +184,14 @@ def lattice(
         require_size(n, len(offsets) * len(along))
         offsets = np.column_stack([np.repeat(offsets, len(along), 0), np.tile(along, len(offsets))])
         offsets = offsets[(offsets**2).sum(1) <= radius * radius * (1 + 1e-12)]
-    offsets = offsets[offsets.any(1)]
-    begin_building(n, n * len(offsets) if periodic else int((sizes - abs(offsets)).prod(1).sum()))
-    cells, ends = np.arange(n).reshape(sizes), [(np.zeros(0, int),) * 2]
-    for offset in offsets:
-        inside = tuple(
-            slice(None) if periodic else slice(max(d, 0), k + min(d, 0))
-            for d, k in zip(offset, sizes, strict=True)
-        )
-        ends.append((np.roll(cells, offset, tuple(range(len(sizes))))[inside].ravel(), cells[inside].ravel()))
-    sources, targets = map(np.concatenate, zip(*ends, strict=True))
-    return _linked(n, sources, targets, True, normalize)
+    return from_stencil(Stencil(tuple(sizes), periodic, offsets[offsets.any(1)]), normalize)
 
 
 @generator
 def complete(n: int | None = None, *, normalize: str = "none") -> Network:
     """Every neuron hears every other."""
-    n = _size(n, whole(n, "network.n", 1))
-    return _linked(n, np.arange(n), np.arange(n)[:, None], True, normalize)
+    require_size(n := whole(n, "network.n", 1), 0)
+    return from_stencil(Stencil((n,), True, np.arange(1, n)[:, None]), normalize)
 
 
 @generator

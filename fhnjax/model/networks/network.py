@@ -1,4 +1,4 @@
-"""A weighted, directed graph, held as a list of edges."""
+"""A weighted, directed graph, held as a list of edges or as a stencil."""
 
 import dataclasses
 import hashlib
@@ -18,12 +18,20 @@ from fhnjax.labels import axes_of, matched, require_unmasked, side_by_side
 from fhnjax.model.arrays import Value
 from fhnjax.model.expressions.expression import Expression
 from fhnjax.model.expressions.tree import value_of
+from fhnjax.model.networks.stencil import Stencil
 from fhnjax.model.part import Part
 from fhnjax.model.values import as_floats, as_labelled_floats, is_traced, require_bound, whole
 
 NORMALIZATIONS = ("none", "max", "rows")
 # The least memory that an edge takes while a network is built.
 _EDGE_BYTES = 100
+# A stencil with more edges stores one weight for all of them.
+MOST_STORED_WEIGHTS = 2**22
+_SPARSER = "Use a smaller or sparser network."
+_NEEDS_LIST = (
+    f"{_SPARSER} Or leave out what needs a list of the edges: delays or weights by edge, groups in a "
+    "coupling, a coupling of your own, exponents, lag_error and regime."
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -64,36 +72,87 @@ class Recipe:
         return {key: x for key, x in (dict(self.options) | dict(self.open_options)).items() if x is not None}
 
 
+def common_weight(weights: Float[Any, "edge *lane"]) -> float | None:
+    """The weight that all edges have, if there is one. It may be stored once for all of them."""
+    if not isinstance(weights, np.ndarray) or not weights.size:
+        return None
+    first = weights[(0,) * weights.ndim]
+    stored = weights[:1] if weights.strides[0] == 0 else weights
+    return float(first) if (stored == first).all() else None
+
+
 def weights_digest(weights: Float[Any, " edge"]) -> bytes:
-    return hashlib.sha256(np.asarray(weights, np.float64).tobytes()).digest()
+    weights = np.asarray(weights, np.float64)
+    common = common_weight(weights)
+    content = np.ascontiguousarray(weights if common is None else common)
+    return hashlib.sha256(content.data).digest() + repr(weights.shape).encode()
 
 
 class Topology:
-    """Who acts on whom. It compares by content, so that equal networks share compiled code."""
+    """Who acts on whom. It compares by content, so that equal networks share compiled code.
+
+    One that is given as a `stencil` lists its edges only if they are asked for.
+    """
 
     def __init__(
         self,
         n: int,
-        targets: Int[np.ndarray, " edge"],
-        sources: Int[np.ndarray, " edge"],
+        targets: Int[np.ndarray, " edge"] | None,
+        sources: Int[np.ndarray, " edge"] | None,
         labels: Sequence[str] | None = None,
+        stencil: Stencil | None = None,
     ) -> None:
-        self.n = n
-        self.targets, self.sources = targets.astype(np.int32), sources.astype(np.int32)
-        self.targets.flags.writeable = self.sources.flags.writeable = False
+        self.n, self.stencil = n, stencil
+        self.edges = len(targets) if stencil is None else stencil.edges  # type: ignore[arg-type]
+        self._ends = None if stencil else _frozen(targets, sources)
         if labels is not None and not isinstance(labels, Sequence | np.ndarray):
             raise InputError(f"network.labels is {labels!r}. Give a list of names.")
         self.labels = None if labels is None else tuple(map(str, labels))
         if self.labels is not None and len(self.labels) != n:
             raise InputError(f"network.labels holds {len(self.labels)} names for {n} neurons. Give {n}.")
-        content = self.targets.tobytes() + self.sources.tobytes() + repr((n, self.labels)).encode()
-        self._digest = hashlib.sha256(content).digest()
+        self._outline = n, self.edges, self.labels
+        content = (
+            [stencil.offsets, np.array([*stencil.shape, stencil.periodic])] if stencil else self._listed()
+        )
+        self._digest = hashlib.sha256(b"".join(x.tobytes() for x in content)).digest(), stencil is None
+
+    def _listed(self) -> tuple[Int[np.ndarray, " edge"], ...]:
+        if self._ends is None:
+            assert self.stencil is not None
+            begin_building(self.n, self.edges, fix=_NEEDS_LIST)
+            self._ends = _frozen(*self.stencil.listed())
+        return self._ends
+
+    @property
+    def targets(self) -> Int[np.ndarray, " edge"]:
+        return self._listed()[0]
+
+    @property
+    def sources(self) -> Int[np.ndarray, " edge"]:
+        return self._listed()[1]
+
+    @property
+    def listed_edges(self) -> int:
+        """Those that take memory."""
+        return 0 if self._ends is None else self.edges
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Topology) and self._digest == other._digest
+        if not isinstance(other, Topology) or self._outline != other._outline:
+            return False
+        if self._digest == other._digest or not (self.stencil or other.stencil):
+            return self._digest == other._digest
+        is_listable = self.edges <= MOST_STORED_WEIGHTS or not (self.stencil and other.stencil)
+        return is_listable and all(map(np.array_equal, self._listed(), other._listed()))
 
     def __hash__(self) -> int:
-        return hash(self._digest)
+        return hash(self._outline)
+
+
+def _frozen(*ends: Any) -> tuple[Int[np.ndarray, " edge"], ...]:
+    copies = tuple(x.astype(np.int32) for x in ends)
+    for each in copies:
+        each.flags.writeable = False
+    return copies
 
 
 class Network(Part):
@@ -121,10 +180,13 @@ class Network(Part):
             self._store("lengths", self._per_edge(self.lengths, "network.lengths"))
             if not is_traced(self.lengths):
                 require_bound(self.lengths, "network.lengths", "non-negative")
-        self.normalized(self.weights)
+        if self.normalize == "rows" and not (common_weight(self.weights) or 0) > 0:
+            self.normalized(self.weights)
 
     def _per_edge(self, values: Any, path: str) -> Value:
-        if not is_traced(values):
+        if isinstance(values, np.ndarray) and values.strides == (0,) and values.size > MOST_STORED_WEIGHTS:
+            values = np.broadcast_to(as_floats(values[:1], path), values.shape)
+        elif not is_traced(values):
             values = as_floats(values, path)
         if values.shape != (self.edges,):
             raise InputError(
@@ -138,7 +200,7 @@ class Network(Part):
 
     @property
     def edges(self) -> int:
-        return len(self.targets)
+        return self.topology.edges
 
     @property
     def targets(self) -> Int[np.ndarray, " edge"]:
@@ -173,14 +235,14 @@ class Network(Part):
         shape = (self.n, *values.shape[1:])
         if is_traced(values):
             return jnp.zeros(shape, values.dtype).at[self.targets].add(values)
-        sums = np.zeros(shape)
-        np.add.at(sums, self.targets, np.asarray(values))
-        return sums
+        columns = np.asarray(values).reshape(len(values), -1).T
+        return np.stack([np.bincount(self.targets, x, self.n) for x in columns], -1).reshape(shape)
 
     def normalized(self, weights: Float[Any, "edge *lane"]) -> Float[Any, "edge *lane"]:
         """`weights`, one for each of this network's edges, as they are simulated."""
         if self.normalize == "none" or not self.edges:
             return weights
+        targets = self.targets  # This refuses a network that is too large to have a weight for each edge.
         if self.normalize == "max":
             scale = abs(weights).max(0)
             return weights / (scale + (scale == 0))
@@ -193,7 +255,7 @@ class Network(Part):
                 f'network.normalize is "rows", but the weights onto neuron {cancelled[0, 0]} sum to zero '
                 'or less, and dividing by that would change their signs. Use "max" or "none".'
             )
-        return weights / (totals + (sizes == 0))[self.targets]
+        return weights / (totals + (sizes == 0))[targets]
 
     def edge(self, target: int, source: int) -> int | None:
         """The number of the edge by which `source` acts on `target`."""
@@ -202,7 +264,8 @@ class Network(Part):
 
     def matrix(self) -> "scipy.sparse.csr_array":
         """W as it is simulated: W[i, j] is the weight with which neuron j acts on neuron i."""
-        entries = (np.asarray(self.normalized(self.weights)), (self.targets, self.sources))
+        ends = self.targets, self.sources
+        entries = (np.array(self.normalized(self.weights)), ends)
         return scipy.sparse.csr_array(entries, shape=(self.n, self.n))
 
     def with_lengths(self, lengths: Any) -> "Network":
@@ -270,6 +333,13 @@ def without_edges(n: int, labels: Sequence[str] | None = None, **settings: Any) 
     return Network(Topology(n, none, none, labels), np.zeros(0), **settings)
 
 
+def from_stencil(stencil: Stencil, normalize: str) -> Network:
+    """With weights of 1."""
+    edges = stencil.edges
+    weights = np.ones(edges) if edges <= MOST_STORED_WEIGHTS else np.broadcast_to(1.0, edges)
+    return Network(Topology(stencil.n, None, None, stencil=stencil), weights, None, normalize)
+
+
 def is_from_previous(targets: Any, sources: Any, n: int) -> Any:
     """Whether each edge runs from neuron i - 1 to i. A ring takes three neurons to close."""
     return (sources == targets - 1) | ((n > 2) & (targets == 0) & (sources == n - 1))
@@ -279,17 +349,16 @@ def is_from_next(targets: Any, sources: Any, n: int) -> Any:
     return is_from_previous(sources, targets, n)
 
 
-def require_size(n: float, edges: float, edge_bytes: int = _EDGE_BYTES) -> None:
-    fix = "Use a smaller or sparser network."
+def require_size(n: float, edges: float, edge_bytes: int = _EDGE_BYTES, fix: str = _SPARSER) -> None:
     limits.require("NEURONS", n, "The number of neurons", "Use a smaller network.")
     limits.require("EDGES", edges, "The number of edges", fix)
     limits.require_countable(max(n, edges), "The number of neurons or edges", fix)
     limits.require_memory(edge_bytes * edges, f"A network of {edges:,.0f} edges", fix)
 
 
-def begin_building(n: int, edges: float, edge_bytes: int = _EDGE_BYTES) -> None:
+def begin_building(n: int, edges: float, edge_bytes: int = _EDGE_BYTES, fix: str = _SPARSER) -> None:
     """Refuse a network that is too large to generate, and announce one that takes long."""
-    require_size(n, edges, edge_bytes)
+    require_size(n, edges, edge_bytes, fix)
     # The time goes with the memory that is filled.
     announce(edges * edge_bytes / 1e8, f"Building a network of {n:,} neurons and about {edges:,.0f} edges")
 

@@ -97,6 +97,8 @@ def project(
         assert own.recipe is not None
         topology, picks, drawn = _drawn(own.recipe, own.normalize, *where)
         return Projection(topology, drawn, None, picks)
+    if not any(placement) and (own.n, own.labels) == (whole.n, whole.labels):
+        return Projection(own.topology, own, where[0])
     topology, picks = _placed(own.topology, *where)
     return Projection(topology, own, where[0], picks)
 

@@ -23,6 +23,7 @@ class Pace(NamedTuple):
     cycle: Field  # the fastest during a spike
     start: Field  # the fastest on the way from the initial state to the cycle
     recovery: Field  # that of the slow variables
+    dwell: Field  # at rest and near the threshold, where noise has its effect
 
 
 @dataclasses.dataclass
@@ -103,7 +104,8 @@ class CubicDynamics(AbstractDynamics):
         rest = jnp.abs(_ratio(imbalance, self.alpha))
         rest = jnp.where(self.beta == 0, rest, jnp.minimum(rest, reach(_ratio(imbalance, self.beta))))
         start = jnp.maximum(jnp.abs(state["u"] - middle.u), reach(state["v"] - middle.v))
-        return Pace(rate_within(jnp.maximum(2 * middle.knee, rest)), rate_within(start), recovery)
+        cycle = rate_within(jnp.maximum(2 * middle.knee, rest))
+        return Pace(cycle, rate_within(start), recovery, rate_within(rest))
 
 
 @dataclasses.dataclass

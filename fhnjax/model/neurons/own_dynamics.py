@@ -48,14 +48,13 @@ class OwnDynamics(AbstractDynamics):
         state = {name: state[name] for name in self.variables}
         spans = jnp.stack([middle + k * knee + 0 * state["u"] for k in (-2, -1, 0, 1, 2)])
         # nanmax passes over probes at which the function is undefined.
-        cycle, recovery = (
-            jnp.nanmax(x, 0) for x in jax.vmap(lambda u: self._pace_at(state | {"u": u}))(spans)
-        )
+        rates, recoveries = jax.vmap(lambda u: self._pace_at(state | {"u": u}))(spans)
+        cycle, recovery = jnp.nanmax(rates, 0), jnp.nanmax(recoveries, 0)
         if self.given_landmarks is None:
             cycle = jnp.where(is_found, jnp.fmax(cycle, self._fastest_in_a_spike(middle, knee)), cycle)
             slowest = self._slowest_recovery(middle)
             recovery = jnp.where(is_found & jnp.isfinite(slowest), slowest, recovery)
-        return Pace(cycle, self._pace_at(state)[0], recovery)
+        return Pace(cycle, self._pace_at(state)[0], recovery, jnp.fmin(jnp.nanmax(rates[1:-1], 0), cycle))
 
     def _pace_at(self, state: State) -> tuple[Field, Field]:
         """An estimate of the Jacobian's largest eigenvalue, and the size of its rows other than u's."""

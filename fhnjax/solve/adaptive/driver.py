@@ -1,199 +1,157 @@
-"""The adaptive driver: `diffrax.diffeqsolve`, with steps that land on every sample and every break."""
+"""The adaptive driver. Each lane has its own time and step size, and all lanes meet at every sample.
 
-from collections.abc import Callable, Sequence
+A step is accepted or rejected lane by lane, under a mask. Steps end on the samples and on the breaks, so
+nothing is interpolated.
+"""
+
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import diffrax
-import equinox as eqx
+import jax
 import jax.numpy as jnp
-import optimistix
+from jax import lax
 from jaxtyping import Array, Bool, Int
 
-from fhnjax.model.arrays import State
+from fhnjax.model.arrays import Lanes, State
+from fhnjax.solve import loops
+from fhnjax.solve.adaptive import control
 from fhnjax.solve.checkpoint import Checkpoint, Ending
 from fhnjax.solve.config import SolverConfig, Stepping
-from fhnjax.solve.observer import AbstractObserver, Interval, Scalar, Trajectory, Watch, observed
+from fhnjax.solve.loops import Index, Span
+from fhnjax.solve.observer import AbstractObserver, Interval, Watch
 from fhnjax.system.past import Present
 from fhnjax.system.system import System
 
-_CHECKPOINTS = 256
+Flags = Bool[Array, "#lane"]
 
 
-def solve_adaptive(
-    system: System,
-    config: SolverConfig,
-    stepping: Stepping,
-    observers: Sequence[AbstractObserver],
-    start: Checkpoint | None,
-) -> Ending:
-    """For one lane."""
-    begin = stepping.first_step * stepping.save_every
-    # diffrax keeps a trajectory itself: in a tally it would be copied at every step.
-    samples = next((each.samples for each in observers if isinstance(each, Trajectory)), None)
-    watch = Watch(observers if samples is None else [], system, stepping)
-    saved = {"last": diffrax.SubSaveAt(t1=True)}
-    if samples is not None:
-        saved["samples"] = diffrax.SubSaveAt(
-            ts=jnp.maximum(jnp.arange(samples) * stepping.save_every, begin),
-            fn=lambda t, y, args: observed(system, t, y, Present(y)),
+class Carry(NamedTuple):
+    """The runs at a sample. A lane that has `failed` stays as it was then."""
+
+    state: State
+    tallies: list[Any]
+    size: Lanes  # of the next step, before it is shortened to land
+    failed: Flags
+
+    def checkpoint(self, stepping: Stepping, step: int) -> Checkpoint:
+        return Checkpoint(self.state, {}, {}, next_step=self.size)
+
+
+class _Between(NamedTuple):
+    """The runs on their way to the next sample."""
+
+    carry: Carry
+    t: Lanes
+    passed: Lanes  # the breaks up to this time have been landed on
+    attempts: Int[Array, "#lane"]  # since the last sample or break
+    is_moving: Flags
+
+
+class AdaptiveDriver:
+    """Its steps, as `Span` and `Stepping` count them, are the samples."""
+
+    def __init__(
+        self, system: System, config: SolverConfig, stepping: Stepping, observers: Sequence[AbstractObserver]
+    ) -> None:
+        self.system, self.config, self.stepping = system, config, stepping
+        self.watch = Watch(observers, system, stepping)
+        self.rtol, self.atol = stepping.rtol.astype(system.dtype), stepping.atol.astype(system.dtype)
+        self.has_breaks = system.next_break(jnp.zeros(())) is not None
+
+    def begin(self, start: Checkpoint | None = None, spare_buffers: None = None) -> Carry:
+        """The system's start must be the checkpoint's state."""
+        state, lanes = self.system.start, self.system.shape[1:]
+        size = control.FIRST_STEP * self.stepping.save_every if start is None else start.next_step
+        size = jnp.broadcast_to(size, lanes).astype(self.stepping.dt.dtype)
+        return Carry(state, self.watch.begin(Present(state)), size, jnp.zeros(lanes, bool))
+
+    def advance(self, carry: Carry, span: Span) -> Carry:
+        return loops.over_steps(self.config, span, 1, self._to_next_sample, carry)
+
+    def finish(self, carry: Carry) -> Ending:
+        return Ending(self.watch.finish(carry.tallies), carry.state, ~carry.failed)
+
+    def _to_next_sample(self, index: Index, carry: Carry) -> Carry:
+        number, spacing = self.stepping.first_step + index + 1, self.stepping.save_every
+        t, end = jnp.broadcast_to((number - 1) * spacing, carry.size.shape), number * spacing
+        # A trajectory stays out of the inner loop, which a reverse pass or vmap would copy it in.
+        tallies = self.watch.of_steps(carry.tallies)
+        attempts = jnp.zeros(t.shape if self.has_breaks else 1, jnp.int32)
+        is_moving = ~carry.failed & (number <= self.stepping.last_sample)
+        between = loops.until(
+            self.config,
+            lambda now: ~now.is_moving.any(),
+            lambda now: self._attempt(now, end),
+            _Between(carry._replace(tallies=tallies), t, t - _margin(t), attempts, is_moving),
         )
+        pairs = zip(carry.tallies, between.carry.tallies, strict=True)
+        carry, tallies = between.carry, [old if new is None else new for old, new in pairs]
+        state = jax.tree.map(lambda x: jnp.where(carry.failed, jnp.nan, x), carry.state)
+        return carry._replace(tallies=self.watch.at_sample(tallies, True, number, state, Present(state)))
 
-    def field(t: Any, state: State, latest: Any) -> State:
-        t = t if latest is None else jnp.minimum(t, latest)
-        # An input that switches at the very end has no part in the run.
-        return system.rates(
-            jnp.minimum(t, stepping.end - _margin(stepping.end)), state, system.recall(Present(state))
+    def _attempt(self, now: _Between, end: Array) -> _Between:
+        (before, tallies, size, failed), t, passed, attempts, is_moving = now
+        stop, at_break, inside = end, jnp.array(False), None
+        if (upcoming := self.system.next_break(passed)) is not None:
+            upcoming = jnp.minimum(upcoming, 2 * end)
+            # A break on a sample comes after it, as a step of no length that carries the break's gradient.
+            at_break = upcoming < end - _margin(end)
+            stop = jnp.where(at_break, upcoming, end)
+            inside = passed - _margin(passed) / 2, upcoming - _margin(upcoming) / 2
+        # Equal steps up to the stop avoid a sliver.
+        count = lax.stop_gradient(jnp.maximum(jnp.ceil((stop - t) / size), 1))
+        length = lax.optimization_barrier(jnp.where(is_moving, (stop - t) / count, 0.0))
+
+        after, error, order = self._step(t, length, before, inside)
+        ratio = control.error_ratio(*lax.stop_gradient((before, after, error)), self.rtol, self.atol)
+        is_kept = is_moving & (ratio < 1)
+        size = jnp.where(is_moving, control.next_size(size, lax.stop_gradient(length), ratio, order), size)
+        after = jax.tree.map(lambda new, old: jnp.where(is_kept, new, old), after, before)
+        landed = is_kept & (count == 1)
+        reached = jnp.where(landed, stop, jnp.where(is_kept, t + length, t))
+        tallies = self.watch.at_step(tallies, Interval(t, reached, before, after))
+
+        attempts += 1
+        if self.has_breaks:
+            passed = jnp.where(landed & at_break, lax.stop_gradient(stop + _margin(stop)), passed)
+            attempts = jnp.where(landed, 0, attempts)
+        is_moving &= ~landed | at_break
+        is_stuck = is_moving & ((attempts > self.stepping.patience) | ~(size > _margin(reached)))
+        carry = Carry(after, tallies, size, failed | is_stuck)
+        return _Between(carry, reached, passed, attempts, is_moving & ~is_stuck)
+
+    def _step(
+        self, t: Lanes, length: Lanes, state: State, inside: tuple[Lanes, Lanes] | None
+    ) -> tuple[State, State, Any]:
+        """The state after the step, its error, and the order of that error.
+
+        The step is solved in its own time, s from 0 to 1, so that each lane can have its own length.
+        """
+        system, dtype = self.system, self.system.dtype
+
+        def change(s: Any, y: State, args: None) -> State:
+            time = t + s * length
+            if inside is not None:  # No stage may see across a break, and one of kvaerno5 lies past the end.
+                time += lax.stop_gradient(jnp.clip(time, *inside) - time)
+            rates = system.rates(time, y, system.recall(Present(y)))
+            return {name: length.astype(dtype) * rate for name, rate in rates.items()}
+
+        solver: Any = self.config.method.for_adaptive_steps(
+            self.rtol,
+            self.atol * lax.stop_gradient(abs(length[0]) + _margin(t[0] + self.stepping.dt)).astype(dtype),
+            self.config.reversible_steps is not None,
+            system.has_local_recovery,
         )
-
-    reversible = config.reversible_steps is not None
-    rtol, atol = stepping.rtol.astype(system.dtype), stepping.atol.astype(system.dtype)
-    controller = diffrax.PIDController(rtol, atol, norm=optimistix.max_norm)
-    solution = diffrax.diffeqsolve(
-        diffrax.ODETerm(field),
-        _Watched(config.method.for_adaptive_steps(rtol, atol, reversible, system.has_local_recovery), watch),
-        begin,
-        stepping.end,
-        None,
-        system.start,
-        saveat=diffrax.SaveAt(subs=saved, solver_state=True, controller_state=True),
-        stepsize_controller=_Landing(
-            controller, stepping, None if start is None else start.next_step, system.next_break
-        ),
-        adjoint=diffrax.RecursiveCheckpointAdjoint(_CHECKPOINTS) if reversible else diffrax.ForwardMode(),
-        max_steps=None,
-        throw=False,
-    )
-    states: Any = solution.ys
-    watched: Any = solution.solver_state
-    results = watch.finish(watched.tallies) if samples is None else [states["samples"]]
-    landing: Any = solution.controller_state
-    checkpoint = Checkpoint(watched.state, {}, {}, next_step=landing.size) if config.in_legs else None
-    return Ending(
-        results, watched.state, jnp.asarray(solution.result == diffrax.RESULTS.successful), checkpoint
-    )
+        terms: Any = diffrax.ODETerm(change)
+        ends: Any = (jnp.zeros((), dtype), jnp.ones((), dtype)) if self.config.method.implicit else (0.0, 1.0)
+        solver_state = solver.init(terms, *ends, state, None)
+        after, error, _, _, result = solver.step(terms, *ends, state, None, solver_state, False)
+        if self.config.method.implicit:
+            error = jax.tree.map(lambda x: jnp.where(result == diffrax.RESULTS.successful, x, jnp.inf), error)
+        return after, error, solver.error_order(terms)
 
 
-def _margin(t: Any) -> Scalar:
+def _margin(t: Any) -> Any:
     """How far rounding may move a time near `t`."""
     return 16 * jnp.finfo(t.dtype).eps * t
-
-
-def _samples_reached(t: Scalar, stepping: Stepping) -> Int[Array, ""]:
-    """The number of the latest sample at or before `t`."""
-    return jnp.floor((t + 4 * _margin(t)) / stepping.save_every).astype(jnp.int32)
-
-
-class _WatchedState(NamedTuple):
-    inner: Any
-    tallies: list[Any]
-    sample: Int[Array, ""]
-    state: State
-
-
-class _Watched(diffrax.AbstractAdaptiveSolver):
-    """Keeps the tallies in the solver's state, so that a rejected step leaves no trace in them."""
-
-    solver: diffrax.AbstractSolver
-    watch: Watch = eqx.field(static=True)
-
-    @property
-    def term_structure(self) -> Any:  # type: ignore[override]
-        return self.solver.term_structure
-
-    @property
-    def interpolation_cls(self) -> Any:  # type: ignore[override]
-        # Steps end on the samples, so nothing between their ends is ever asked for.
-        return diffrax.LocalLinearInterpolation
-
-    def order(self, terms: Any) -> Any:
-        return self.solver.order(terms)
-
-    def error_order(self, terms: Any) -> Any:
-        return self.solver.error_order(terms)
-
-    def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> _WatchedState:
-        inner = self.solver.init(terms, t0, t1, y0, args)
-        return _WatchedState(inner, self.watch.begin(Present(y0)), self.watch.stepping.first_step, y0)
-
-    def step(
-        self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any
-    ) -> Any:
-        if (upcoming := self.watch.system.next_break(t0)) is not None:
-            # A stage of kvaerno5 lies past the step's end, where it must not see the next jump.
-            upcoming = jnp.minimum(upcoming[0], 2 * self.watch.stepping.end)
-            args = upcoming - _margin(upcoming) / 2
-        y1, error, _, inner, result = self.solver.step(terms, t0, t1, y0, args, solver_state.inner, made_jump)
-        sample = _samples_reached(t1, self.watch.stepping)
-        tallies = self.watch.at_step(solver_state.tallies, Interval(t0, t1, y0, y1))
-        tallies = self.watch.at_sample(tallies, sample > solver_state.sample, sample, y1, Present(y1))
-        return y1, error, {"y0": y0, "y1": y1}, _WatchedState(inner, tallies, sample, y1), result
-
-    def func(self, terms: Any, t0: Any, y0: Any, args: Any) -> Any:
-        return self.solver.func(terms, t0, y0, args)
-
-
-class _LandingState(NamedTuple):
-    inner: Any
-    at_break: Bool[Array, ""]  # whether the step under way ends at one
-    attempts: Int[Array, ""]  # since the last sample
-    size: Scalar  # of the next step, before it is shortened
-
-
-class _Landing(diffrax.AbstractStepSizeController):
-    """Shortens the steps of `controller` to end on the next sample, or just before the next break."""
-
-    controller: diffrax.PIDController
-    stepping: Stepping
-    first_size: Scalar | None
-    next_break: Callable[[Scalar], Array | None] = eqx.field(static=True)
-
-    def wrap(self, direction: Any) -> "_Landing":
-        return self
-
-    def _shortened(self, t0: Any, t1: Any) -> tuple[Scalar, Bool[Array, ""]]:
-        stop = (_samples_reached(t0, self.stepping) + 1) * self.stepping.save_every
-        is_break = jnp.array(False)
-        if (upcoming := self.next_break(t0)) is not None:
-            upcoming = jnp.minimum(upcoming[0], 2 * self.stepping.end)
-            is_break = (upcoming <= stop + _margin(stop)) & (
-                upcoming < self.stepping.end - 8 * _margin(self.stepping.end)
-            )
-            stop = jnp.where(is_break, jnp.maximum(upcoming - _margin(upcoming), t0), stop)
-        # Equal steps up to the stop avoid a sliver, after which the controller would start small again.
-        count = jnp.maximum(jnp.ceil((stop - t0) / (t1 - t0)), 1)
-        return jnp.where(count == 1, stop, t0 + (stop - t0) / count), is_break & (count == 1)
-
-    def init(
-        self, terms: Any, t0: Any, t1: Any, y0: Any, dt0: Any, args: Any, func: Any, error_order: Any
-    ) -> Any:
-        end, inner = self.controller.init(terms, t0, t1, y0, dt0, args, func, error_order)
-        if self.first_size is not None:
-            end = jnp.where(self.first_size > 0, t0 + self.first_size, end)
-        landing, at_break = self._shortened(t0, end)
-        return landing, _LandingState(inner, at_break, jnp.int32(0), jnp.asarray(end - t0))
-
-    def adapt_step_size(
-        self,
-        t0: Any,
-        t1: Any,
-        y0: Any,
-        y1_candidate: Any,
-        args: Any,
-        y_error: Any,
-        error_order: Any,
-        controller_state: Any,
-    ) -> Any:
-        keep, begin, end, _, inner, result = self.controller.adapt_step_size(
-            t0, t1, y0, y1_candidate, args, y_error, error_order, controller_state.inner
-        )
-        size = jnp.asarray(end - begin)
-        jumped = keep & controller_state.at_break
-        begin = jnp.where(jumped, begin + 2 * _margin(begin), begin)
-        size = jnp.where(keep, jnp.maximum(size, 64 * _margin(begin)), size)
-        end, at_break = self._shortened(begin, begin + size)
-
-        sampled = _samples_reached(begin, self.stepping) > _samples_reached(t0, self.stepping)
-        attempts = jnp.where(sampled | jumped, 0, controller_state.attempts + 1)
-        stuck = (attempts > self.stepping.patience) | ~(size > _margin(begin))
-        result = diffrax.RESULTS.where(stuck, diffrax.RESULTS.dt_min_reached, result)
-        return keep, begin, end, jumped, _LandingState(inner, at_break, attempts, size), result

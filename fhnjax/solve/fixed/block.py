@@ -13,8 +13,8 @@ from fhnjax.model.arrays import Series, State
 from fhnjax.model.interfaces import Past
 from fhnjax.solve.checkpoint import Buffers
 from fhnjax.solve.config import SolverConfig
-from fhnjax.solve.fixed.loops import Index
 from fhnjax.solve.fixed.noise_path import AllKicks
+from fhnjax.solve.loops import Index
 from fhnjax.solve.observer import Watch
 from fhnjax.system.system import Recalled
 
@@ -82,7 +82,9 @@ class Block:
             return self._sampled(given[0] + 1, progress), terms
 
         given = jnp.arange(self.size, dtype=jnp.int32), Inputs(self.inputs.kicks, recalled)
-        progress, terms = lax.scan(step, loop[0], given)
+        # Working a step's stages out again costs less than storing them.
+        each = step if self.size == 1 else jax.checkpoint(step, prevent_cse=False)
+        progress, terms = lax.scan(each, loop[0], given)
         return progress, _time_first(terms)
 
     def _by_sample(self, take_step: TakeStep, loop: Loop) -> Loop:

@@ -10,19 +10,20 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array
 
 from fhnjax.model.arrays import State
 from fhnjax.model.interfaces import Past
+from fhnjax.solve import loops
 from fhnjax.solve.checkpoint import Buffers, Checkpoint, Ending
 from fhnjax.solve.config import SolverConfig, Stepping
-from fhnjax.solve.fixed import loops
 from fhnjax.solve.fixed.block import Block, Inputs, Progress, at
 from fhnjax.solve.fixed.history import Lookup, Ring, ShortLookup
-from fhnjax.solve.fixed.loops import Index
 from fhnjax.solve.fixed.noise_path import Memory, NoisePaths
 from fhnjax.solve.fixed.step import Recall, Stepper
+from fhnjax.solve.loops import Index, Span
 from fhnjax.solve.observer import AbstractObserver, Interval, Watch
 from fhnjax.system.past import Present
 from fhnjax.system.system import Recalled, System
@@ -36,24 +37,13 @@ class Carry(NamedTuple):
     noise_memory: Memory
     recalled: Recalled | None  # at the block's start, where that is the last block's end
     fresh: Buffers  # the last block's steps, on their way into the history
+    factored: Any  # what `Stepper.factored` gave, which is too dear to work out for every chunk
 
-
-def solve_fixed(
-    system: System,
-    config: SolverConfig,
-    stepping: Stepping,
-    observers: Sequence[AbstractObserver],
-    start: Checkpoint | None = None,
-    spare_buffers: Buffers | None = None,
-) -> Ending:
-    driver, checkpoint = FixedDriver(system, config, stepping, observers), None
-    carry = driver.begin(driver.ring.begin(spare_buffers)) if start is None else driver.resume(start)
-    if config.in_legs:
-        carry, checkpoint = driver.leg(carry)
-    else:
-        carry = loops.over_steps(config, driver.steps, config.block, driver.advance, carry)
-    state, tallies, converged = carry.progress
-    return Ending(driver.watch.finish(tallies), state, converged, checkpoint, spare_buffers and carry.buffers)
+    def checkpoint(self, stepping: Stepping, step: int) -> Checkpoint:
+        """For a carry at `step`, counted from the start of its leg."""
+        slots = (step + np.arange(stepping.ring, dtype=np.int32)) % max(stepping.ring, 1)
+        history = jax.tree.map(lambda x: x[:, slots], self.buffers)
+        return Checkpoint(self.progress.state, history, self.noise_memory, jax.tree.leaves(self.recalled))
 
 
 def _lanes_that_read_together(system: System) -> int:
@@ -72,7 +62,7 @@ class FixedDriver:
         self, system: System, config: SolverConfig, stepping: Stepping, observers: Sequence[AbstractObserver]
     ) -> None:
         self.system, self.config, self.stepping = system, config, stepping
-        self.first, self.steps = stepping.first_step if config.in_legs else jnp.int32(0), stepping.steps
+        self.first = stepping.first_step
         self.stepper = Stepper(system, config, stepping)
         self.watch = Watch(observers, system, stepping)
         self.noise = NoisePaths(system, config, stepping)
@@ -93,12 +83,14 @@ class FixedDriver:
         kind = ShortLookup if self.config.short else Lookup
         return kind(self.ring, buffers, self.ring.head(start), offset, now=state)
 
-    def begin(self, buffers: Buffers) -> Carry:
-        return self._carry(buffers, self.noise.begin(), None)
-
-    def resume(self, start: Checkpoint) -> Carry:
+    def begin(self, start: Checkpoint | None = None, spare_buffers: Buffers | None = None) -> Carry:
         """The system's start must be the checkpoint's state."""
-        return self._carry(self.ring.turned(start.history, self.first), start.noise_memory, start.recalled)
+        if start is None:
+            return self.with_history(self.ring.begin(spare_buffers))
+        return self._carry(self.ring.holding(start.history), start.noise_memory, start.recalled)
+
+    def with_history(self, buffers: Buffers) -> Carry:
+        return self._carry(buffers, self.noise.begin(), None)
 
     def _carry(self, buffers: Buffers, noise_memory: Memory, recalled: Sequence[Array] | None) -> Carry:
         system = self.system
@@ -107,29 +99,20 @@ class FixedDriver:
         afresh = at(system.recall(past), 0) if self.shares_ends else None
         known = afresh if recalled is None else jax.tree.unflatten(jax.tree.structure(afresh), recalled)
         empty = jnp.zeros((system.n, self.config.block, system.shape[1]), system.dtype)
-        return Carry(progress, buffers, noise_memory, known, jax.tree.map(lambda _: empty, buffers))
+        fresh = jax.tree.map(lambda _: empty, buffers)
+        return Carry(progress, buffers, noise_memory, known, fresh, self.stepper.factored())
 
-    def checkpoint(self, carry: Carry, step: Index) -> Checkpoint:
-        history = self.ring.turned(carry.buffers, step)
-        return Checkpoint(carry.progress.state, history, carry.noise_memory, jax.tree.leaves(carry.recalled))
+    def advance(self, carry: Carry, span: Span) -> Carry:
+        return loops.over_steps(self.config, span, self.config.block, self._next_block, carry)
 
-    def leg(self, carry: Carry) -> tuple[Carry, Checkpoint]:
-        """Solve up to the pause, and then on to the end. A loop over the two compiles the steps once."""
-        pause = self.stepping.pause_step
-        stops = -((self.first - jnp.stack([self.first, pause, self.steps])) // self.config.block)
+    def finish(self, carry: Carry) -> Ending:
+        state, tallies, converged = carry.progress
+        return Ending(self.watch.finish(tallies), state, converged)
 
-        def part(number: Index, loop: tuple[Carry, Checkpoint]) -> tuple[Carry, Checkpoint]:
-            before = loop[0]
-            return lax.fori_loop(stops[number], stops[number + 1], self.advance, before), self.checkpoint(
-                before, pause
-            )
-
-        return lax.fori_loop(0, 2, part, (carry, self.checkpoint(carry, pause)))
-
-    def advance(self, index: Index, carry: Carry) -> Carry:
-        carry = self.solve_block(index, carry)
-        return carry._replace(
-            buffers=self.ring.write(carry.buffers, self.first + index * self.config.block, carry.fresh)
+    def _next_block(self, index: Index, carry: Carry) -> Carry:
+        start = self.first + index * self.config.block
+        return self.ring.rewritten(
+            carry.buffers, start, lambda buffers: self.solve_block(index, carry._replace(buffers=buffers))
         )
 
     def solve_block(self, index: Index, carry: Carry) -> Carry:
@@ -153,7 +136,7 @@ class FixedDriver:
             if in_pieces:
                 after, converged = stepper.in_pieces(step, before, recall, known.kicks)
             else:
-                after, converged = stepper.whole(step, before, recall_node, known.kicks)
+                after, converged = stepper.whole(step, before, recall_node, known.kicks, carry.factored)
             tallies = self.watch.at_step(
                 progress.tallies,
                 Interval(step * self.stepping.dt, (step + 1) * self.stepping.dt, before, after),
@@ -177,7 +160,7 @@ class FixedDriver:
             broken = jnp.any(stepper.next_break(start, -margin * (start > 0)) <= size + margin)  # type: ignore[operator]
             progress, fresh = loops.branch(self.config, broken, steps(True), steps(False), loop)
         last = at(ahead[1.0], size - 1) if self.shares_ends else None
-        return Carry(progress, carry.buffers, memory, last, fresh)
+        return Carry(progress, carry.buffers, memory, last, fresh, carry.factored)
 
     def _read_ahead(self, buffers: Buffers, start: Index) -> dict[float, Recalled]:
         ahead = {}

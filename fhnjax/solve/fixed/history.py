@@ -5,8 +5,9 @@ slice. The ring's first block is stored again after its last, so that no slice w
 """
 
 import dataclasses
+import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -22,6 +23,8 @@ from fhnjax.system.wiring import take_rows
 
 _SLICES = lax.GatherDimensionNumbers(offset_dims=(1, 2), collapsed_slice_dims=(), start_index_map=(0,))
 _PLACES = lax.GatherDimensionNumbers(offset_dims=(1, 2), collapsed_slice_dims=(0,), start_index_map=(0, 1))
+_WINDOW = lax.ScatterDimensionNumbers((0, 1, 2), inserted_window_dims=(), scatter_dims_to_operand_dims=(1,))
+T = TypeVar("T", bound=Any)
 
 
 class Ring:
@@ -32,7 +35,7 @@ class Ring:
         self.steps_per_time = 1 / stepping.dt
         self.slots = config.capacity + config.block
         self.terms = terms_per_step(config, system.past_may_jump)
-        self.differentiable, self.in_legs = config.differentiable, config.in_legs
+        self.differentiable = config.differentiable
         self.reversible = config.reversible_steps is not None
         self.width, self.bundle_count = width, system.shape[1] // width
 
@@ -97,29 +100,56 @@ class Ring:
         return jnp.tile(values, self.system.n).reshape(-1, 1, self.width)
 
     def head(self, step: Int[Array, ""]) -> Int[Array, ""]:
-        return lax.rem(step - self.stepping.first_step if self.in_legs else step, self.stepping.ring)
+        return lax.rem(step - self.stepping.first_step, self.stepping.ring)
 
-    def turned(self, buffers: Buffers, step: Int[Array, ""]) -> Buffers:
-        """The ring as a leg that begins with `step` has it."""
-        slots = lax.rem(self.head(step) + jnp.arange(self.slots, dtype=jnp.int32), self.stepping.ring)
-        return jax.tree.map(lambda x: x.at[:, slots].get(mode="promise_in_bounds"), buffers)
+    def holding(self, history: Buffers) -> Buffers:
+        """The ring of a leg that begins with a checkpoint's history."""
+        slots = lax.rem(jnp.arange(self.slots, dtype=jnp.int32), self.stepping.ring)
+        return jax.tree.map(lambda x: x.at[:, slots].get(mode="promise_in_bounds"), history)
+
+    def _places(self, step: Int[Array, ""]) -> Int[Array, "2"]:
+        """Where a block is stored. The ring's first block is stored twice."""
+        head = self.head(step)
+        return jnp.stack([head, jnp.where(head == 0, self.stepping.ring, head)])
+
+    def rewritten(self, buffers: Buffers, step: Int[Array, ""], solve: Callable[[Buffers], T]) -> T:
+        """The carry that `solve` gives for a block, with its `fresh` steps written to its buffers.
+
+        In reverse, a write reads the slots' cotangent and then clears it, and XLA copies the whole ring to
+        keep the two in order. So the slots are cleared before the block, for which the ring has spare room.
+        """
+        if not self.reversible:
+            carry = solve(buffers)
+            return carry._replace(buffers=self.write(buffers, step, carry.fresh))
+        places = self._places(step)
+        buffers = jax.tree.map(lambda x: _cleared(x, places, self.block), buffers)
+        carry = solve(buffers)
+        filled = jax.tree.map(lambda x, new: _filled(x, self._stored(new), places), buffers, carry.fresh)
+        return carry._replace(buffers=filled)
 
     def write(self, buffers: Buffers, step: Int[Array, ""], block: Buffers) -> Buffers:
         """Store the block of steps that began with `step`."""
         if not buffers:
             return buffers
         head, block = self.head(step), jax.tree.map(self._stored, block)
-
-        # The ring's first block is stored twice.
         if self.reversible or self.block == 1:
-            again = jnp.where(head == 0, self.stepping.ring, head)
-            return _with_block(_with_block(buffers, block, head), block, again)
+            return functools.reduce(lambda x, slot: _with_block(x, block, slot), self._places(step), buffers)
         return lax.fori_loop(
             0,
             1 + (head == 0),
             lambda k, x: _with_block(x, block, head + jnp.int32(k) * self.stepping.ring),
             buffers,
         )
+
+    def ends(
+        self, buffer: Array, neurons: Int[Array, " row"], slots: Int[Array, "#row #bundle"], count: int
+    ) -> tuple[Array, Array]:
+        """The `slices` at `slots`, and those one slot later."""
+        if self.width > 1 and not self.reversible:
+            return self.slices(buffer, neurons, slots, count), self.slices(buffer, neurons, slots + 1, count)
+        # A lone lane is vectorised along time only in a kernel of its own. In reverse each read is a scatter.
+        both = lax.optimization_barrier(self.slices(buffer, neurons, slots, count + 1))
+        return both[:, :-1], both[:, 1:]
 
     def slices(
         self, buffer: Array, neurons: Int[Array, " row"], slots: Int[Array, "#row #bundle"], count: int
@@ -140,11 +170,40 @@ class Ring:
         )
 
 
-def _with_block(buffers: Buffers, block: Buffers, slot: Int[Array, ""]) -> Buffers:
+def _with_block(buffers: T, block: T, slot: Int[Array, ""]) -> T:
     def store(buffer: Array, x: Array) -> Array:
         return lax.dynamic_update_slice_in_dim(buffer, x, slot, 1, allow_negative_indices=False)
 
     return jax.tree.map(store, buffers, block)
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(2,))
+def _cleared(buffer: Array, places: Int[Array, "2"], block: int) -> Array:
+    """`buffer`, whose tangent is 0 in the blocks at `places`."""
+    return buffer
+
+
+@_cleared.defjvp
+def _cleared_jvp(block: int, primals: Any, tangents: Any) -> tuple[Array, Array]:
+    (buffer, places), change = primals, tangents[0]
+    zeros = jnp.zeros_like(buffer[:, :block])
+    return _cleared(*primals, block), _with_block(_with_block(change, zeros, places[0]), zeros, places[1])
+
+
+@jax.custom_jvp
+def _filled(buffer: Array, block: Array, places: Int[Array, "2"]) -> Array:
+    """A buffer that was `_cleared` at the `places`, with `block` there."""
+    return _with_block(_with_block(buffer, block, places[0]), block, places[1])
+
+
+@_filled.defjvp
+def _filled_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
+    (change, block), places = tangents[:2], primals[2]
+    for place, share in zip(places, (block, block * (places[1] != places[0])), strict=True):
+        change = lax.scatter_add(
+            change, place[None], share, _WINDOW, unique_indices=True, mode="promise_in_bounds"
+        )
+    return _filled(*primals), change
 
 
 @jax.custom_jvp
@@ -204,9 +263,7 @@ class Lookup:
             fraction = jnp.broadcast_to(fraction, (len(neurons), ring.bundle_count)).reshape(-1, 1)
         fraction = fraction[:, None]
         if ring.terms == 1:
-            before, after = (
-                ring.slices(self.buffers[name][0], neurons, slot + i, self.count) for i in (0, 1)
-            )
+            before, after = ring.ends(self.buffers[name][0], neurons, slot, self.count)
             values = before + fraction * (after - before)
         else:
             *lower, values = (ring.slices(buffer, neurons, slot, self.count) for buffer in self.buffers[name])

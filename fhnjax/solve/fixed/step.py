@@ -36,13 +36,9 @@ class Stepper:
 
     def __init__(self, system: System, config: SolverConfig, stepping: Stepping) -> None:
         self.system, self.config, self.stepping = system, config, stepping
-        if config.method.spatial:
-            self.solver: Any = self._with_diffusion(stepping.dt, reused=True)
-        else:
-            # The Jacobian of a split system lacks the edges between layers, so Newton's method mends one
-            # layer per iteration.
-            is_split = any(links.passes_tangent is not None for links in system.links)
-            self.solver = config.method.for_fixed_steps(config.dtype, 2 * system.n * is_split)
+        # The Jacobian of a split system lacks the edges between layers, so Newton's method mends one
+        # layer per iteration.
+        self._more_iterations = 2 * system.n * any(x.passes_tangent is not None for x in system.links)
         # The start of the run comes round again after each delay: as a kink, which only a method of
         # high order notices, or as a jump if the history does not meet the initial state.
         noticed = config.method.order > 2 or system.history is not None
@@ -51,9 +47,17 @@ class Stepper:
             system.delays and system.past_may_jump
         )
 
-    def _with_diffusion(self, duration: Array, *, reused: bool) -> AdditiveRungeKutta:
+    def _solver(self, length: Any = 1.0, factored: Array | None = None) -> Any:
+        """For a piece of this `length`, in steps."""
+        method = self.config.method
+        if not method.spatial:
+            return method.for_fixed_steps(self.config.dtype, self._more_iterations)
         domain: Any = self.system.geometry
-        return AdditiveRungeKutta.of(self.config.method.solver, domain, duration, reused=reused)
+        return AdditiveRungeKutta.of(method.solver, domain, self.stepping.dt * length, factored)
+
+    def factored(self) -> Array | None:
+        """What the implicit stages of all whole steps share."""
+        return self._solver().implicit.contact_inverse() if self.config.method.spatial else None
 
     def next_break(self, step: Int[Array, ""], fraction: Any) -> Lanes | None:
         """When the first break after this fraction of the step comes, in steps since the step's start."""
@@ -98,14 +102,14 @@ class Stepper:
         return change
 
     def whole(
-        self, step: Int[Array, ""], state: State, recall: Recall, kicks: AllKicks
+        self, step: Int[Array, ""], state: State, recall: Recall, kicks: AllKicks, factored: Array | None
     ) -> tuple[State, Converged]:
         """`recall` is given the solver's own nodes, which are Python floats if the solver is unrolled."""
 
         def change(s: Any, y: State) -> State:
             return self.change(step, self.inside(step, s), y, recall(s, y), kicks)
 
-        return self._solve(self.solver, change, state, kicks)
+        return self._solve(self._solver(factored=factored), change, state, kicks)
 
     def in_pieces(
         self, step: Int[Array, ""], state: State, recall: Recall, kicks: AllKicks
@@ -132,9 +136,7 @@ class Stepper:
                 whole = self.change(step, fraction, y, recall(fraction, y), kicks)
                 return jax.tree.map(lambda x: length * x, whole)
 
-            solver = self.solver
-            if self.config.method.spatial:
-                solver = self._with_diffusion(self.stepping.dt * length[0], reused=False)
+            solver = self._solver(length[0])
             state, solved = self._solve(solver, change, state, jax.tree.map(lambda x: length * x, kicks))
             return _Pieces(end, state, converged & solved, jnp.any(is_met))
 

@@ -11,6 +11,7 @@ import numpy as np
 from jax.scipy.sparse.linalg import cg
 from jaxtyping import Array, Bool
 
+from fhnjax.solve.methods.runge_kutta import combined
 from fhnjax.system.domain import Domain, Jumps, Nodal
 
 # Past this many contacts a dense inverse takes too much memory, and conjugate gradients take over.
@@ -21,17 +22,20 @@ class ImplicitDiffusion:
     """Solves y = r + reach · domain.rate(y), exactly for any strength.
 
     Without flux that is a filter on the modes. The flux corrects it through a small system on the contacts
-    (the Woodbury identity), which is inverted ahead if the solver is to be `reused`.
+    (the Woodbury identity), which is solved by its `inverse`, or else by conjugate gradients.
     """
 
-    def __init__(self, domain: Domain, reach: Array, *, reused: bool) -> None:
+    def __init__(self, domain: Domain, reach: Array, inverse: Array | None) -> None:
         self.domain = domain
         self.factors = 1 / (1 + reach * domain.diffusion * domain.decay_rates())
         self.conductance = reach * domain.diffusion * domain.strength
-        self.count, self.inverse = len(domain.contacts.node), None
-        if reused and 0 < self.count <= MOST_DENSE_CONTACTS:
-            coupled = self.conductance * domain.between_contacts(self.factors)
-            self.inverse = jnp.linalg.inv(jnp.eye(self.count, dtype=domain.dtype) + coupled)
+        self.count, self.inverse = len(domain.contacts.node), inverse
+
+    def contact_inverse(self) -> Array | None:
+        if not 0 < self.count <= MOST_DENSE_CONTACTS:
+            return None
+        coupled = self.conductance * self.domain.between_contacts(self.factors)
+        return jnp.linalg.inv(jnp.eye(self.count, dtype=self.domain.dtype) + coupled)
 
     def _response(self, jumps: Jumps) -> Nodal:
         return self.domain.filtered(self.domain.spread(self.conductance * jumps), self.factors)
@@ -63,10 +67,10 @@ class AdditiveRungeKutta(diffrax.AbstractSolver):
     implicit: ImplicitDiffusion = eqx.field(static=True)
 
     @classmethod
-    def of(cls, solver: Any, domain: Domain, duration: Array, *, reused: bool) -> "AdditiveRungeKutta":
+    def of(cls, solver: Any, domain: Domain, duration: Array, inverse: Array | None) -> "AdditiveRungeKutta":
         tableaus, duration = solver.tableau.tableaus, duration.astype(domain.dtype)
         reach = float(tableaus[1].a_diagonal[-1]) * duration
-        return cls(solver, duration, ImplicitDiffusion(domain, reach, reused=reused))
+        return cls(solver, duration, ImplicitDiffusion(domain, reach, inverse))
 
     def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> None:
         return None
@@ -79,8 +83,8 @@ class AdditiveRungeKutta(diffrax.AbstractSolver):
         diffusions, converged = [self.duration * self.implicit.domain.rate(y0["u"])], jnp.array(True)
 
         def reached(explicit_row: np.ndarray, implicit_row: np.ndarray) -> Any:
-            state = jax.tree.map(lambda y, *slopes: y + _combined(explicit_row, slopes), y0, *reactions)
-            return state | {"u": state["u"] + _combined(implicit_row, diffusions)}
+            state = jax.tree.map(lambda y, *slopes: y + combined(explicit_row, slopes), y0, *reactions)
+            return state | {"u": state["u"] + combined(implicit_row, diffusions)}
 
         for node, *rows in zip(explicit.c, explicit.a_lower, implicit.a_lower, strict=True):
             stage = reached(*rows)
@@ -97,7 +101,3 @@ class AdditiveRungeKutta(diffrax.AbstractSolver):
 
     def func(self, terms: Any, t0: Any, y0: Any, args: Any) -> Any:
         return terms.vf(t0, y0, args)
-
-
-def _combined(weights: np.ndarray, slopes: Any) -> Any:
-    return sum(float(weight) * slope for weight, slope in zip(weights, slopes, strict=True) if weight)

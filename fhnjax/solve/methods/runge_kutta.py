@@ -1,5 +1,6 @@
 """Explicit Runge-Kutta steps, arranged for large batches."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, ClassVar
 
@@ -64,3 +65,46 @@ class UnrolledRungeKutta(diffrax.AbstractSolver):
 
     def func(self, terms: Any, t0: Any, y0: Any, args: Any) -> Any:
         return terms.vf(t0, y0, args)
+
+
+class EmbeddedRungeKutta(diffrax.AbstractAdaptiveSolver):
+    """One of diffrax's explicit methods with its error estimate, unrolled as `UnrolledRungeKutta` is.
+
+    It keeps the slopes, since an estimate from the stage values would lose digits to cancellation.
+    """
+
+    term_structure: ClassVar[Any] = diffrax.ODETerm
+    interpolation_cls: ClassVar[Callable[..., Any]] = diffrax.LocalLinearInterpolation
+    method: Any = eqx.field(static=True)
+
+    def order(self, terms: Any) -> int:
+        return self.method().order(terms)
+
+    def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> None:
+        return None
+
+    def step(
+        self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any
+    ) -> Any:
+        tableau, slopes = self.method.tableau, [terms.vf(t0, y0, args)]
+
+        def change(weights: np.ndarray) -> Any:
+            return jax.tree.map(lambda *each: combined((t1 - t0) * weights, each), *slopes)
+
+        def reached(weights: np.ndarray) -> Any:
+            slopes[-1] = lax.optimization_barrier(slopes[-1])
+            return lax.optimization_barrier(jax.tree.map(lax.add, y0, change(weights)))
+
+        for node, row in zip(tableau.c, tableau.a_lower, strict=True):
+            stage = reached(row)
+            slopes.append(terms.vf(t0 + float(node) * (t1 - t0), stage, args))
+        y1 = stage if tableau.ssal else reached(tableau.b_sol)
+        return y1, change(tableau.b_error), {"y0": y0, "y1": y1}, None, diffrax.RESULTS.successful
+
+    def func(self, terms: Any, t0: Any, y0: Any, args: Any) -> Any:
+        return terms.vf(t0, y0, args)
+
+
+def combined(weights: np.ndarray, slopes: Any) -> Any:
+    terms = (float(weight) * slope for weight, slope in zip(weights, slopes, strict=True) if weight)
+    return functools.reduce(lax.add, terms)

@@ -8,7 +8,7 @@ import diffrax
 import optimistix
 
 from fhnjax.solve.methods.rosenbrock import Rodas5P
-from fhnjax.solve.methods.runge_kutta import UnrolledRungeKutta
+from fhnjax.solve.methods.runge_kutta import EmbeddedRungeKutta, UnrolledRungeKutta
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,14 +50,15 @@ class Method:
     def for_adaptive_steps(
         self, rtol: Any, atol: Any, reversible: bool, local_recovery: bool
     ) -> diffrax.AbstractSolver:
+        """`atol` is for a stage's slope times the step."""
+        if not self.implicit:
+            return EmbeddedRungeKutta(self.solver)
         if self.solver is Rodas5P:
             return Rodas5P(local_recovery)
         options: dict[str, Any] = {} if self.order == 1 else {"scan_kind": "bounded" if reversible else "lax"}
-        if self.implicit:
-            # diffrax iterates on the stages' slopes, whose error reaches the state only times the step.
-            # Held to the state's tolerance, Newton's method fails on half of a stiff run's steps.
-            options["root_finder"] = diffrax.VeryChord(rtol**0.5, 100 * atol / rtol**0.5)
-        return self.solver(**options)
+        # diffrax iterates on the stages' slopes, whose error reaches the state only times the step.
+        # Held to the state's tolerance, Newton's method fails on half of a stiff run's steps.
+        return self.solver(root_finder=diffrax.VeryChord(rtol**0.5, 100 * atol / rtol**0.5), **options)
 
 
 def _explicit(solver: Any, order: int, stability: float, **noise: Any) -> Method:

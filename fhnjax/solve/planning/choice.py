@@ -22,6 +22,9 @@ _SAMPLE_SPACING = 0.1
 # there is a factor of 8 to the edge of stability.
 _RESOLUTION = 0.25
 _FIRST_ORDER_RESOLUTION = 0.02
+# How much coarser the step may be for the brief fastest part of a spike, where noise or a mesh limits the
+# accuracy anyway.
+_COARSER = 3
 # The ratio of the fastest rate to the slowest past which an implicit solver pays, in a small network.
 _STIFFNESS, _FIXED_STIFFNESS = 1e4, 200
 # Eight windows, each over eight looks at the tangent.
@@ -38,6 +41,7 @@ class RoundedScales(NamedTuple):
     start_rate: float
     recovery_rate: float
     stimulus_rate: float
+    dwell_rate: float
     delayed: float
 
 
@@ -49,9 +53,9 @@ class Needs(NamedTuple):
     reverse_gradients: bool = False
 
 
-def rounded_scales(found: TimeScales) -> Float[np.ndarray, "lane 6"]:
+def rounded_scales(found: TimeScales) -> Float[np.ndarray, "lane 7"]:
     """One row of `RoundedScales` per run, with rates rounded up to a quarter of an octave."""
-    rates = np.stack(found[:5], axis=1).astype(float)
+    rates = np.stack(found[:6], axis=1).astype(float)
     rounded = 2 ** (np.ceil(4 * np.log2(np.clip(np.nan_to_num(rates), 1e-30, 1e30)) - 1e-9) / 4)
     return np.column_stack([rounded, found.longest_delay > 0])
 
@@ -89,7 +93,7 @@ def choose(time: Time, run: RoundedScales, model: Model, needs: Needs) -> tuple[
         rtol = time.rtol or _RTOL[time.dtype]
         time = dataclasses.replace(time, rtol=rtol, atol=time.atol or rtol / 100, save_every=_spacing(time))
     elif time.dt is None:
-        time = _with_chosen_step(time, run, model.is_noisy)
+        time = _with_chosen_step(time, run, model.is_noisy, needs)
     else:
         time = _with_given_step(time, notes)
         step = time.dt / 2**time.halvings  # type: ignore[operator]
@@ -164,18 +168,21 @@ def _spacing(time: Time) -> float:
     return time.save_every or time.end / max(100, _ceiling(time.end / _SAMPLE_SPACING))
 
 
-def _with_chosen_step(time: Time, run: RoundedScales, noisy: bool) -> Time:
+def _with_chosen_step(time: Time, run: RoundedScales, noisy: bool, needs: Needs) -> Time:
     method, spacing = METHODS[time.solver or ""], _spacing(time)
     resolution = _FIRST_ORDER_RESOLUTION if method.order == 1 else _RESOLUTION
     coupled = run.neuron_rate if method.implicit else run.coupled_rate
+    added, resolved = coupled - run.neuron_rate, run.neuron_rate
+    if method.order > 1 and (noisy or method.spatial) and not needs.tangents:
+        resolved = max(run.dwell_rate, run.neuron_rate / _COARSER)
 
     def to_resolve(step: float, rate: float) -> int:
         return math.ceil(math.log2(_ceiling(step * rate)))
 
     # The neuron alone sets the base step. What coupling and initial state ask for beyond it is a
     # refinement of the same noise path, so that the points of a sweep keep one realization.
-    base = spacing / 2 ** to_resolve(spacing, run.neuron_rate / resolution)
-    extra = to_resolve(base, max(coupled / resolution, run.start_rate + coupled - run.neuron_rate))
+    base = spacing / 2 ** to_resolve(spacing, resolved / resolution)
+    extra = to_resolve(base, max((resolved + added) / resolution, run.start_rate + added))
     require_steps(time.end / base * 2.0**extra, _NEEDED, _FEWER_STEPS)
     if noisy:
         return dataclasses.replace(time, dt=base, halvings=time.halvings + extra, save_every=spacing)

@@ -31,15 +31,16 @@ def lookahead(time: Time, shortest_delay: Float[np.ndarray, "*lane"]) -> Int[np.
     return _BLOCKS[np.searchsorted((_BLOCKS - 1e-9) * step_of(time), shortest_delay, side="right") - 1]
 
 
-def ring_length(time: Time, longest_delay: float, *, scanned: bool = False) -> int:
+def ring_length(time: Time, longest_delay: float, *, with_spare_block: bool = False) -> int:
     """Steps of history to keep: a whole number of blocks of any size.
 
-    A scan's leg may end within a block, whose rest then overwrites the oldest steps.
+    A scan needs a spare block, since a leg may end within one, whose rest then overwrites the oldest steps.
+    A reverse pass needs one for `Ring.rewritten`.
     """
     steps = float(longest_delay) / step_of(time)
     # A place in the ring is found as the sum of two.
     limits.require_countable(steps, "The longest delay in steps", _SHORTER, limits.LARGEST_INDEX // 2)
-    return RING_UNIT * (math.ceil((steps + 3) / RING_UNIT) + scanned)
+    return RING_UNIT * (math.ceil((steps + 3) / RING_UNIT) + with_spare_block)
 
 
 def config_for(

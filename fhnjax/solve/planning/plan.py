@@ -54,7 +54,7 @@ class Plan(NamedTuple):
         ahead, ring = None, 0
         if requirements.run.delayed:
             ahead = int(lookahead(time, np.asarray(requirements.shortest)))
-            ring = ring_length(time, requirements.longest)
+            ring = ring_length(time, requirements.longest, with_spare_block=reversible)
         stepping = stepping_for(time, ring, requirements.run.coupled_rate)
         config = config_for(time, model, ahead, ring, with_spare_capacity=not reversible)
         steps = int(stepping.steps) if reversible else None

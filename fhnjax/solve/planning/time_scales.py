@@ -31,6 +31,7 @@ class TimeScales(NamedTuple):
     start_rate: PerRun  # of an uncoupled neuron at its initial state
     recovery_rate: PerRun
     stimulus_rate: PerRun  # the fewest steps per unit time that follow the stimuli's turns and breaks
+    dwell_rate: PerRun  # as `neuron_rate`, but at rest and near the threshold
     shortest_delay: PerRun
     longest_delay: PerRun
     last_onset: PerRun  # when the last stimulus or controller sets in
@@ -80,7 +81,7 @@ def _look(batch: Batch) -> tuple[TimeScales, dict, jax.Array]:
     found = TimeScales._make(
         jnp.broadcast_to(system.geometry.per_run(jnp.max, over_rows(jnp.max, x)), batch.lanes)
         for x in (
-            *(neuron, coupled, pace.start, pace.recovery, stimulus),
+            *(neuron, coupled, pace.start, pace.recovery, stimulus, jnp.maximum(turns, pace.dwell)),
             *delay_range(system),
             _largest(over_rows(jnp.max, x) for x in system.onsets()),
         )

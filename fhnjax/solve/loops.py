@@ -3,8 +3,9 @@
 import functools
 import math
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
+import equinox.internal
 import jax
 import jax.numpy as jnp
 from jax import lax
@@ -21,15 +22,21 @@ _CHECKPOINT_BYTES = 2**29
 _MOST_LEVELS = 5
 # Blocks that are worth keeping in one level, if they fit.
 _SHORT_RUN = 64
+_INNER_CHECKPOINTS = 32
 _KEPT = "kept"
 
 
-def over_steps(
-    config: SolverConfig, steps: Index, size: int, advance: Callable[[Index, T], T], carry: T
-) -> T:
-    """`advance` for each group of `size` among the run's `steps`."""
+class Span(NamedTuple):
+    """The steps of one chunk, counted from the start of the leg."""
+
+    first: Any
+    stop: Any
+
+
+def over_steps(config: SolverConfig, span: Span, size: int, advance: Callable[[Index, T], T], carry: T) -> T:
+    """`advance` for each group of `size` among the steps. A reversible run is one chunk."""
     if config.reversible_steps is None:
-        return lax.fori_loop(jnp.int32(0), -(-steps // size), advance, carry)
+        return lax.fori_loop(span.first // size, -(-span.stop // size), advance, carry)
     count = math.ceil(config.reversible_steps / size)
     held = sum(leaf.size * leaf.dtype.itemsize for leaf in map(jnp.asarray, jax.tree.leaves(carry)))
     shape = _nesting(count, held)
@@ -43,6 +50,15 @@ def over_steps(
             over, advance, None if level else jax.checkpoint_policies.save_only_these_names(_KEPT)
         )
     return advance(jnp.arange(math.prod(shape), dtype=jnp.int32).reshape(shape), carry)
+
+
+def until(config: SolverConfig, is_done: Callable[[T], Array], change: Callable[[T], T], x: T) -> T:
+    """A loop whose length only the run can tell."""
+    if config.reversible_steps is None:
+        return lax.while_loop(lambda x: ~is_done(x), change, x)
+    return equinox.internal.while_loop(
+        lambda x: ~is_done(x), change, x, kind="checkpointed", checkpoints=_INNER_CHECKPOINTS
+    )
 
 
 def kept(values: T) -> T:
