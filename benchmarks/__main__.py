@@ -14,7 +14,12 @@ from benchmarks.worker import Worker, available_cores
 
 WORKLOADS = {
     **{name: f"throughput:{name.lower()}" for name in "ABCDEF"},
-    **{name: f"structure:{name.lower()}" for name in "HIJ"},
+    "G": "defaults:g",
+    **{name: f"structure:{name.lower()}" for name in "HIJK"},
+    "L": "throughput:own_delays",
+    "M": "throughput:m",
+    "huge": "structure:huge",
+    "defaults": "defaults:defaults",
     **{name: f"accuracy:{name}" for name in ("delays", "stiff", "pde")},
     **{name: f"cliffs:{name}" for name in ("cliffs", "equations")},
     "startup": "startup:startup",
@@ -29,6 +34,7 @@ PACKAGES = (
     "scipy",
     "tvboptim",
     "neurolib",
+    "heyoka",
     "jitcdde",
     "numba",
 )

@@ -1,6 +1,8 @@
 """What a user waits for at the command line, on all cores, and whether a long session grows."""
 
+import importlib.util
 import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -42,19 +44,28 @@ def startup(options: Options) -> Iterator[str]:
         helps = [_seconds(["-m", "fhnjax", "--help"], environment) for _ in range(options.rounds)]
         yield f"  fhnjax --help: {at_most(statistics.median(helps), 0.3, ' s')}"
 
-        imports = _seconds(["-c", "import diffrax, matplotlib.figure, xarray, zarr"], environment)
-        yield f"  importing diffrax, xarray, Zarr and Matplotlib, and nothing else: {imports:.2f} s"
-
         (folder / "small.toml").write_text(_SMALL_SWEEP)
         command = ["-m", "fhnjax", "sweep", str(folder / "small.toml"), "--out"]
-        first = _seconds([*command, str(folder / "first.zarr")], environment)
-        yield f"  a first sweep of 32 points, stored and drawn: {at_most(first, 5, ' s')}"
-        stored = set(cache.rglob("*-cache"))
-        repeat = _seconds([*command, str(folder / "repeat.zarr")], environment)
-        added = set(cache.rglob("*-cache")) - stored
+        # The libraries come with their bytecode, as an installed fhnjax does.
+        _seconds(
+            ["-m", "compileall", "-q", str(Path(importlib.util.find_spec("fhnjax").origin).parent)],
+            environment,
+        )
+        times = []
+        for k in range(min(options.rounds, 3)):
+            shutil.rmtree(cache, ignore_errors=True)
+            imports = _seconds(["-c", "import diffrax, xarray, zarr, matplotlib.pyplot"], environment)
+            first = _seconds([*command, str(folder / f"first{k}.zarr")], environment)
+            stored = set(cache.rglob("*-cache"))
+            times.append((imports, first, _seconds([*command, str(folder / f"repeat{k}.zarr")], environment)))
+            added = set(cache.rglob("*-cache")) - stored
+        imports, first, repeat = map(statistics.median, zip(*times, strict=True))
+        yield f"  importing diffrax, xarray, Zarr and pyplot, and nothing else: {imports:.2f} s"
+        yield f"  a first sweep, stored and drawn, {first:.2f} s: {at_most(first / imports, 1.8)}"
+        yield f"  its repeat, {repeat:.2f} s: {at_most(repeat / imports, 1.2)}"
         yield (
-            f"  its repeat: {repeat:.2f} s. The first stored {len(stored)} compiled programs and the repeat "
-            f"{len(added)}, which must be none: {verdict(bool(stored) and not added)}"
+            f"  the first stored {len(stored)} compiled programs and the repeat {len(added)}, which must be "
+            f"none: {verdict(bool(stored) and not added)}"
         )
 
     count = options.size(50, 10)

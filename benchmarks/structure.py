@@ -1,12 +1,14 @@
-"""Workloads H to J: networks with many edges, beside plain JAX."""
+"""Workloads H to K: networks with structure, beside plain JAX."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from benchmarks.options import Options
+from benchmarks.agreement import ROUNDING, gap, require
+from benchmarks.options import Options, at_least
 from benchmarks.problem import Matrix, Problem, ring
 from benchmarks.race import Side, race
+from benchmarks.worker import Worker, in_turns
 
 _OURS = Side("fhnjax", "fhnjax", "ours:sweep")
 
@@ -32,6 +34,34 @@ def j(options: Options) -> Iterator[str]:
     problem = ring(90, options.size(128, 8), options.size(200, 10))
     problem = problem.but(weights=weights / weights.sum(1, keepdims=True))
     yield from race(problem, _OURS, [_plain("W @ u", 1)], "neuron-step", options)
+
+
+def k(options: Options) -> Iterator[str]:
+    side, end = options.size((256, 100), (32, 5))
+    yield f"K. Torus of {side} × {side} with nearest neighbours, one run"
+    with Worker(options.cores) as ours, Worker(options.cores) as peer:
+        jobs = ours.load("cases:lattice", side, end), peer.load("plain_jax:lattice", side, end)
+        yield "  " + require(
+            gap(jobs[0].answer, jobs[1].answer), ROUNDING, "the timed problem: they differ by"
+        )
+        times = in_turns(jobs, options.rounds)
+    for name, job, warm in zip(("fhnjax", "a stencil in JAX"), jobs, times, strict=True):
+        cost = 1e9 * warm / (side**2 * end / 0.05)
+        yield f"  {name:18}{cost:8.2f} ns per neuron-step, first call {job.first:.1f} s"
+    yield f"  against a stencil in JAX: {at_least(times[1] / times[0], 1)}"
+
+
+def huge(options: Options) -> Iterator[str]:
+    yield "Networks whose edges are never listed: one run, with rotational coupling"
+    end, cases = options.size(
+        (50, [([100_000], None), ([100, 100], 33)]), (2, [([1000], None), ([30, 30], 9)])
+    )
+    for shape, radius in cases:
+        with Worker(options.cores) as worker:
+            job = worker.load("cases:wide", shape, radius, end)
+            cost = 1e9 * in_turns([job], options.rounds)[0] / (np.prod(shape) * end / 0.05)
+            words = f"complete graph of {shape[0]:,}" if radius is None else f"torus {shape}, radius {radius}"
+            yield f"  {words}: {cost:.1f} ns per neuron-step, first call {job.first:.1f} s, {worker.peak()}"
 
 
 def _rotational(links: Matrix, end: float) -> Problem:

@@ -1,11 +1,11 @@
-"""Workloads A to F: the cost of a fixed step, beside the peers."""
+"""Workloads A to F, L and M: the cost of a fixed step, beside the peers."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from benchmarks.agreement import ROUNDING, Check, exactly, gap, in_the_limit, require, statistically
-from benchmarks.options import Options, at_least, skipped
+from benchmarks.options import Options, at_least, at_most, skipped
 from benchmarks.problem import Problem, ring
 from benchmarks.race import Side, race
 from benchmarks.worker import Worker, at_once, available_cores, in_turns
@@ -35,7 +35,7 @@ def b(options: Options) -> Iterator[str]:
     noisy = statistically(short.but(discard=10), seeds)
     checks = [exactly(euler), in_the_limit(ring(10, 16, 80, delayed=True)), noisy]
     settings = {"piece": 32}
-    tvboptim = _tvboptim("sweep", settings, 2, 2 if options.pin else 1, checks)
+    tvboptim = _tvboptim("sweep", settings, 8, 2 if options.pin else 1, checks)
     checks = [exactly(_on_grid(euler)), statistically(_on_grid(euler).but(discard=10), seeds)]
     differs = f"{_ROUNDS}; it also draws its noise anew for every point"
     neurolib = Side("neurolib", "neurolib", "with_neurolib:sweep", {}, {}, 8, 4, checks, differs)
@@ -50,7 +50,7 @@ def c(options: Options) -> Iterator[str]:
     short = problem.but(end=40, discard=20, strengths=problem.strengths[-2:])
     checks = [exactly(short.but(solver="euler")), in_the_limit(short), statistically(short, 16)]
     settings = {"piece": 4}
-    tvboptim = _tvboptim("sweep", settings, 4, 2 if options.pin else 1, checks)
+    tvboptim = _tvboptim("sweep", settings, 10, 2 if options.pin else 1, checks)
     yield from race(problem, _OURS, [tvboptim], "neuron-step", options)
 
 
@@ -61,7 +61,7 @@ def d(options: Options) -> Iterator[str]:
     problem = _connectome(options)
     yield f"D. Dense connectome of {problem.n} nodes with delays: {_sizes(problem)}"
     checks = [exactly(_on_grid(problem).but(strengths=problem.strengths[3::4]))]
-    neurolib = Side("neurolib", "neurolib", "with_neurolib:sweep", {}, {}, 2, 2, checks, _ROUNDS)
+    neurolib = Side("neurolib", "neurolib", "with_neurolib:sweep", {}, {}, 10, 2, checks, _ROUNDS)
     settings = {"piece": 32}
     tvboptim = _tvboptim("sweep", settings, 6, 1, ())
     yield from race(problem, _OURS, [neurolib, tvboptim], "edge-step", options)
@@ -77,6 +77,10 @@ def e(options: Options) -> Iterator[str]:
     tvboptim = _tvboptim("gradient", settings, 3, 8 if options.pin else 1, checks)
     ours = Side("fhnjax", "fhnjax", "ours:gradient", {"piece": 8})
     yield from race(problem, ours, [tvboptim], "neuron-step", options)
+    with Worker(options.cores) as worker:
+        jobs = [worker.load("ours:gradient", problem, 8), worker.load("ours:sweep", problem)]
+        reverse, forward = in_turns(jobs, options.rounds)
+    yield f"  over a sweep of the same points: {at_most(reverse / forward, 8)}"
 
 
 def f(options: Options) -> Iterator[str]:
@@ -93,8 +97,29 @@ def f(options: Options) -> Iterator[str]:
         *times, together = in_turns([*jobs, separate], options.rounds)
         for name, worker, job, warm in zip(("one core", "two cores"), (one, two), jobs, times, strict=True):
             yield f"  {name:10} warm {warm:.2f} s, first call {job.first:.1f} s, {worker.peak()}"
-    yield f"  {at_least(times[0] / times[1], 1.7)}"
-    yield f"  two separate processes, which is all that this machine gives: {2 * times[0] / together:.2f}×"
+    gain, separately = times[0] / times[1], 2 * times[0] / together
+    yield f"  two cores gain {gain:.2f}×, and two separate processes {separately:.2f}×"
+    yield f"  {at_least(100 * gain / separately, 95, '%')}"
+
+
+def own_delays(options: Options) -> Iterator[str]:
+    shared = _small_ring(options)
+    points = len(shared.strengths) * shared.seeds
+    own = shared.but(strengths=shared.strengths[-1:], delays=None, lags=np.linspace(3, 35, points), seeds=1)
+    yield f"L. The ring of B, in which each of {points:,} points has a delay of its own"
+    with Worker(options.cores) as worker:
+        times = in_turns([worker.load("ours:sweep", x) for x in (own, shared)], options.rounds)
+    yield f"  over B: {at_most(times[0] / times[1], 2)}"
+
+
+def m(options: Options) -> Iterator[str]:
+    problem = ring(10, options.size(4096, 64), options.size(200, 20))
+    yield "M. A with measures that look at every step, over A with sync_error"
+    with Worker(options.cores) as worker:
+        jobs = [worker.load("ours:sweep", problem, measures=x) for x in ("sync_error", "rate", "regime")]
+        plain, rate, regime = in_turns(jobs, options.rounds)
+    yield f"  rate: {at_most(rate / plain, 1.5)}"
+    yield f"  regime: {at_most(regime / plain, 2)}"
 
 
 def _small_ring(options: Options) -> Problem:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks.options import Disagreement, Options, at_least, skipped
+from benchmarks.options import Disagreement, Options, at_least, at_most, skipped
 from benchmarks.problem import Problem
 from benchmarks.worker import Worker
 
@@ -90,9 +90,13 @@ class Study:
                         f"  {label:34} error {error:7.1e} {1e3 * point.seconds:9.3f} ms per point, "
                         f"first call {job.first:.1f} s"
                     )
-                    if error <= TARGET_ERROR and len(into[curve.name]) >= 3:
+                    if error <= min(TARGET_ERROR, self._default_error(into)) and len(into[curve.name]) >= 3:
                         break
             yield f"  {'fhnjax' if whole else self.package}: {worker.peak()}"
+
+    def _default_error(self, found: dict[str, list[Point]]) -> float:
+        """fhnjax's curves go on until they are about as accurate as its defaults."""
+        return 3 * found[self.ours[0].name][0].error if self.ours[0].name in found else math.inf
 
     def _verdict(self, ours: dict[str, list[Point]], peer: dict[str, list[Point]]) -> Iterator[str]:
         best = []
@@ -105,9 +109,11 @@ class Study:
                     raise Disagreement(f"no setting of {name} comes within {TARGET_ERROR:g} of the reference")
                 best.append(seconds)
                 yield f"  the fastest to {TARGET_ERROR:g}: {curve}, {1e3 * seconds:.3f} ms per point"
+        (default,) = ours[self.ours[0].name]
+        picked = min(time_to(3 * default.error, points) for points in ours.values())
+        yield f"  the defaults, over the fastest of like accuracy: {at_most(default.seconds / picked, 3)}"
         if peer:
             yield f"  against {self.package}: {at_least(best[1] / best[0], self.target)}"
-            (default,) = ours[self.ours[0].name]
             yield f"  with the defaults: {best[1] / default.seconds:.3g}×, at an error of {default.error:.1e}"
 
     def _draw(self, ours: dict[str, list[Point]], peer: dict[str, list[Point]], folder: Path) -> Path:

@@ -34,7 +34,9 @@ def test_each_lane_has_its_own_steps_and_breaks(solver):
 
 
 def test_a_lane_that_blows_up_leaves_its_neighbours_alone():
-    model = fhn.Model(fhn.EquationNeuron({"u": "k * u^2 - v", "v": "u"}, k=0.0), initial=fhn.Initial(u=1.0, v=0.0))
+    model = fhn.Model(
+        fhn.EquationNeuron({"u": "k * u^2 - v", "v": "u"}, k=0.0), initial=fhn.Initial(u=1.0, v=0.0)
+    )
     with pytest.warns(fhn.FhnjaxWarning, match="diverged"):
         found = sweep(model, {"neuron.k": [0, 5]}, measures=final_u(), end=10, tile_size=2)
     assert found.status[:, 0].values.tolist() == [fhn.Status.FINE, fhn.Status.DIVERGED]

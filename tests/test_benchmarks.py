@@ -20,7 +20,8 @@ RACES = {
     "C": (["tvboptim"], {"without noise": 2, "with noise": 1}),
     "D": (["tvboptim", "neurolib"], {"the answers differ by": 2}),
     "E": (["tvboptim"], {"without noise": 2}),
-    **{name: ([], {"the timed problem": 1}) for name in "HIJ"},
+    **{name: ([], {"the timed problem": 1}) for name in "HIJK"},
+    "G": (["heyoka"], {"the error is": 4}),
     "delays": (["jitcdde"], {"the fastest to 1e-05": 2}),
     "stiff": ([], {"the fastest to 1e-05": 2}),
     "pde": ([], {"the fastest to 1e-05": 2}),
@@ -47,7 +48,22 @@ def test_peers_agree(name, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "name", ["F", "cliffs", "equations", "startup", "float32", "check", "scaling", "refinement", "memory"]
+    "name",
+    [
+        "F",
+        "L",
+        "M",
+        "huge",
+        "defaults",
+        "cliffs",
+        "equations",
+        "startup",
+        "float32",
+        "check",
+        "scaling",
+        "refinement",
+        "memory",
+    ],
 )
 def test_workloads_without_peers_give_numbers(name, tmp_path):
     assert "nan" not in quick(name, tmp_path).split("\n\n")[1]

@@ -102,3 +102,32 @@ def written(part: str, as_text: bool, strengths: int, end: float) -> Job:
 
 def _axes(strengths: int, delays: Any) -> dict[str, Any]:
     return {"coupling.strength": np.linspace(0, 0.3, strengths), "coupling.delay": delays}
+
+
+def coherence(end: float, seeds: int, dt: float | None) -> Job:
+    """isi_cv on a ring of 100 excitable neurons that noise makes fire."""
+    neuron, noise = fhn.FastSlow(eps=0.01, a=1.05), fhn.Noise(1e-3, on="v")
+    model = fhn.Model(neuron, fhn.networks.ring(100), fhn.Diffusive(0.1), noise=noise)
+    time = {"end": end, "discard": end / 10, "dt": dt, "save_every": 0.1}
+    return lambda: quiet_sweep(model, {}, measures="isi_cv", seeds=seeds, **time).isi_cv.values
+
+
+def lattice(side: int, end: float) -> Job:
+    """One run on a torus. Its start is that of `plain_jax.lattice`."""
+    start = fhn.Initial(u=np.random.default_rng(0).uniform(-2, 2, side * side), v=0.0)
+    model = fhn.Model(
+        fhn.Classic(current=0.5), fhn.networks.lattice([side, side], periodic=True), initial=start
+    )
+    return errors(model, {"coupling.strength": [0.1]}, end=end, discard=end / 2, **_TIME)
+
+
+def wide(shape: list[int], radius: float | None, end: float) -> Job:
+    """One run on a torus with this radius, or without one on a complete graph."""
+    nets, coupling = fhn.networks, fhn.Rotational(angle=np.pi / 2 - 0.1)
+    network = (
+        nets.complete(*shape, normalize="rows")
+        if radius is None
+        else nets.lattice(shape, periodic=True, radius=radius, normalize="rows")
+    )
+    model = fhn.Model(fhn.Classic(current=0.5), network, coupling)
+    return errors(model, {"coupling.strength": [0.1]}, end=end, discard=end / 2, **_TIME)

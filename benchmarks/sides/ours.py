@@ -23,11 +23,11 @@ def quiet_sweep(model: Any, axes: Mapping[str, Any], **settings: Any) -> xarray.
         return _sweep(model, axes, progress=False, **{"check": False} | settings)
 
 
-def errors(model: Any, axes: Mapping[str, Any], **settings: Any) -> Job:
-    """sync_error over the first axis and all the others."""
+def errors(model: Any, axes: Mapping[str, Any], measures: str = "sync_error", **settings: Any) -> Job:
+    """One measure over the first axis and all the others."""
 
     def job() -> np.ndarray:
-        values = quiet_sweep(model, axes, **{"measures": "sync_error"} | settings).sync_error.values
+        values = quiet_sweep(model, axes, measures=measures, **settings)[measures].values
         return values.reshape(len(values), -1)
 
     return job

@@ -114,7 +114,7 @@ def perform(work: Work, device: Any, report: Report) -> list[Solved]:
         return Snapshot(number, leg.step, [*map(np.array, jax.tree.leaves(leg.carries)), *earlier])
 
     for number in range(resumed.leg if resumed else 0, count):
-        leg = Leg(work, device, number, start, lends=count == 1)
+        leg = Leg(work, device, number, start, lends=count == 1 and not work.is_brief)
         if resumed is not None:
             outline: Any = jax.tree.structure(leg.carries)
             leg.carries = outline.unflatten(resumed.arrays[: outline.num_leaves])
@@ -128,7 +128,7 @@ def perform(work: Work, device: Any, report: Report) -> list[Solved]:
         earlier = [*earlier, *jax.tree.leaves(solved)]
         # What was recalled belongs to this leg's delays and weights.
         start = leg.checkpoint()._replace(recalled=None) if number < count - 1 else None
-    _spare.buffers = getattr(leg.carries[0], "buffers", None) if count == 1 else None
+    _spare.buffers = getattr(leg.carries[0], "buffers", None) if count == 1 and not work.is_brief else None
     return jax.tree.unflatten(jax.tree.structure([solved] * count), earlier)
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import io
 import os
 import pickle
 import subprocess
@@ -10,6 +11,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from fhnjax.cli.without_dask import hide_dask
 from fhnjax.cores import available_cores
 
 if TYPE_CHECKING:
@@ -57,14 +59,14 @@ def _draw(result: "xarray.Dataset", path: Path) -> None:
 
 def _serve() -> None:
     gc.disable()
+    hide_dask()
     import xarray
-    from matplotlib.figure import Figure
 
-    import fhnjax.plot  # noqa: F401
+    from fhnjax.cli.figures import drawn
 
-    # The first figure and the first dataset load fonts and further modules.
-    (blank := Figure()).add_subplot()
-    blank.draw_without_rendering()
-    xarray.Dataset({"x": ("x", [0.0])})
+    # The first picture loads fonts and further modules.
+    cells = ("x", "y"), [[0, 1], [1, 0]]
+    blank = xarray.Dataset({"value": cells, "status": cells}, {"x": [0.0, 1.0], "y": [0.0, 1.0]})
+    drawn("overview", blank).savefig(io.BytesIO(), dpi=20)
     _draw(*pickle.load(sys.stdin.buffer))
     os._exit(0)

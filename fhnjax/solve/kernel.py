@@ -164,7 +164,8 @@ def compiled(platform: str, elements: int, *, is_brief: bool = False, in_reverse
     # JAX takes no compiler options for a function that it is to run in reverse.
     if platform != "cpu" or in_reverse:
         return _compiled()
-    return _compiled(**compiler.solver_options(elements, is_brief=is_brief))
+    found = _compiled(**compiler.solver_options(elements, is_brief=is_brief))
+    return found._replace(begin=_compiled(**compiler.quickest_options()).begin) if is_brief else found
 
 
 @functools.cache

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from fhnjax.errors import InputError, unknown
 from fhnjax.io.readers.edges import read_edges
