@@ -21,7 +21,7 @@ NEEDED = {"0.10.2": [EMITTER, EMITTER | BARRIERS, BARRIERS], "0.11.2": [{}] * 3,
 def test_a_known_release_gets_its_fastest_options():
     needed = [COMMON | each for each in NEEDED[jaxlib.__version__]]
     assert [compiler.solver_options(elements) for elements in (4, 32, 128)] == needed
-    assert compiler.solver_options(128, is_brief=True) == needed[1]
+    assert compiler.solver_options(128, is_small=True) == needed[1]
 
 
 def test_an_option_that_xla_lacks_is_left_out_and_the_others_stay(monkeypatch):

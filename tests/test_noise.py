@@ -115,3 +115,12 @@ def test_steps_equal_diffeqsolve_on_the_same_path(name, solver):
         )
         theirs = np.asarray(diffrax.diffeqsolve(terms, solver, 0, 10, 0.125, jnp.array([0.3, 0.1])).ys[0])
     np.testing.assert_allclose([ours.u[-1, 0], ours.v[-1, 0]], theirs, atol=1e-9)
+
+
+def test_a_noisy_step_resolves_the_threshold_and_a_linear_neurons_only_rate():
+    def step(neuron):
+        model = fhn.Model(neuron, noise=fhn.Noise(1e-4))
+        return fhn.simulator(model, end=10, gradients="forward").time["dt"]
+
+    assert step(fhn.FastSlow(eps=0.01, a=1.05)) == 0.1 / 64
+    assert step(fhn.Cubic(c3=0, c1=-300)) == 0.1 / 128

@@ -219,3 +219,21 @@ def test_what_needs_the_edges_of_a_huge_network_is_refused_by_name():
     ]:
         with pytest.raises(fhn.InputError, match=r"EDGES.*needs a list of the edges"):
             sweep(model.replace(changes), measures=measures, end=100)
+
+
+@pytest.mark.slow
+def test_a_structure_that_was_traced_in_float32_serves_float64():
+    model = fhn.Model(
+        fhn.Classic(current=0.5), np.random.default_rng(0).random((20, 20)), fhn.Diffusive(0.02)
+    )
+
+    def error():
+        simulate = fhn.simulator(model, measures="sync_error", end=5, dt=0.05)
+        return float(
+            jax.jit(lambda g: simulate(model.replace({"coupling.strength": g})).values["sync_error"])(0.02)
+        )
+
+    with jax.enable_x64(False):
+        error()
+    with jax.enable_x64(True):
+        assert error() == pytest.approx(sweep(model, end=5, dt=0.05).sync_error.item(), rel=1e-12)

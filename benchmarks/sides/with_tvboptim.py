@@ -8,7 +8,6 @@ tvboptim then needs one look-up a step and keeps the second order of Heun's meth
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -34,9 +33,9 @@ def sweep(problem: Problem, piece: int) -> Job:
     )
 
 
-def gradient(problem: Problem, piece: int, **settings: Any) -> Job:
+def gradient(problem: Problem, piece: int) -> Job:
     """The gradient of sync_error in each neuron's own strength, over (strength, neuron)."""
-    slopes = jax.jit(jax.vmap(jax.grad(_error(problem, **settings)), (0, None)))
+    slopes = jax.jit(jax.vmap(jax.grad(_error(problem)), (0, None)))
     pieces = _pieces(np.outer(problem.strengths, np.ones(problem.n)), piece)
     return lambda: np.concatenate([slopes(some, 0) for some in pieces])
 
@@ -46,14 +45,14 @@ def _pieces(values: np.ndarray, piece: int) -> list[np.ndarray]:
     return np.split(values, range(size, len(values), size))
 
 
-def _error(problem: Problem, buffer: str = "circular", block: int | None = 10) -> Callable[..., jax.Array]:
+def _error(problem: Problem) -> Callable[..., jax.Array]:
     jax.config.update("jax_enable_x64", True)
     cubic, sampled = problem.cubic, problem.sampled
     potential = {"f": -cubic.c3, "e": cubic.c2, "g": cubic.c1, "alpha": -1.0, "I": cubic.current}
     recovery = {"a": cubic.gamma, "b": cubic.alpha, "beta": cubic.beta}
     noise = AdditiveNoise(apply_to="V", sigma=np.sqrt(2 * problem.intensity)) if problem.intensity else None
     coupling = DelayedLinearCoupling(
-        incoming_states="V", buffer_strategy=buffer, history_interpolation="linear"
+        incoming_states="V", buffer_strategy="circular", history_interpolation="linear"
     )
     network = Network(
         Generic2dOscillator(d=1.0, **potential, **recovery, VARIABLES_OF_INTEREST=("V",)),
@@ -69,7 +68,7 @@ def _error(problem: Problem, buffer: str = "circular", block: int | None = 10) -
         return total + jnp.where(steps > sampled.start, spreads, 0).sum(), done + len(states)
 
     reduce = (lambda *shape: (jnp.zeros(()), jnp.zeros((), int)), tally, lambda so_far: so_far[0])
-    solver = {"euler": Euler, "heun": Heun}[problem.solver](block_size=block and block * sampled.step)
+    solver = {"euler": Euler, "heun": Heun}[problem.solver](block_size=10 * sampled.step)
     solve, config = prepare(network, solver, t0=0.0, t1=problem.end, dt=problem.dt, reduce=reduce)
     config.initial_state.dynamics = jnp.array([problem.u, problem.v])
     past = config.initial_state.coupling.delayed

@@ -33,8 +33,10 @@ from fhnjax.solve.time import Time
 _ESTIMATED_ELEMENTS = 2**19
 # Neuron-steps that take about as long as one compilation.
 _WORTH_COMPILING = 4e8
-# The `Tile.cost` below which a sweep is compiled for a quick start rather than for speed.
+# The `Tile.cost` below which bundles take longer to compile than they save.
 _BRIEF = 2e8
+# Neurons times points up to which a sweep is compiled for a quick start.
+_SMALL = 512
 # A run's history up to this size gets room for half the step, which spares the step check a compilation.
 _DOUBLED_BYTES = 2**23
 # Seconds that planning takes for each neuron or edge.
@@ -145,9 +147,9 @@ class Schedule:
                 * math.ceil(len(points) / layout.lanes)
                 for time, points in tile_groups
             )
-            is_brief = sum(tiles) * self.grid.size / len(variant.points) < _BRIEF
-            # Bundles take longer to compile.
-            layout = layout._replace(is_brief=True) if is_brief else cheapest(with_bundles=True)
+            if sum(tiles) * self.grid.size / len(variant.points) >= _BRIEF:
+                layout = cheapest(with_bundles=True)
+            layout = layout._replace(is_small=self.grid.size * variant.model.size <= _SMALL)
         _require_fits(variant, config, layout.lanes)
         for time, points in tile_groups:
             self._tile_group[points] = len(self._tile_groups)

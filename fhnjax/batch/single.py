@@ -1,8 +1,9 @@
 """One run with its whole trajectory: a sweep of one point."""
 
+import concurrent.futures
 import warnings
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -103,7 +104,8 @@ class SingleRun:
                 self.last_pause = self._pause()
             if leg.step == leg.steps and self.status != Status.MISSING:
                 break
-            (kept,), status = leg.advance(min((self._rows - 1) * self._stride, last_pause - leg.step))
+            most = min((self._rows - 1) * self._stride, last_pause - leg.step)
+            (kept,), status = _interruptibly(leg.advance, most)
             self.status = Status(int(status[0]))
             rows = np.arange(known, (first + leg.step) // self._stride + 1) % self._rows
             known += len(rows)
@@ -119,6 +121,15 @@ class SingleRun:
 
     def _pause(self) -> Pause:
         return Pause(int(self._leg.stepping.first_step) + self._leg.step, self._leg.checkpoint())
+
+
+def _interruptibly(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Python answers Ctrl-C only if its main thread is not inside XLA."""
+    pool = concurrent.futures.ThreadPoolExecutor(1)
+    try:
+        return pool.submit(function, *arguments).result()
+    finally:
+        pool.shutdown(wait=False)
 
 
 def solve_run(model: Model, time: Time) -> Run:

@@ -1,4 +1,4 @@
-"""A tile: the points that one call of the compiled solver takes."""
+"""A tile: the points that are solved side by side."""
 
 import dataclasses
 import hashlib
@@ -22,7 +22,7 @@ from fhnjax.system.batch import Batch
 from fhnjax.system.influence import components_of
 
 # Nanoseconds per neuron and step.
-_DIFFRAX_EFFORT, _SPATIAL_EFFORT = 60.0, 100.0
+_ADAPTIVE_EFFORT, _DIFFRAX_EFFORT, _SPATIAL_EFFORT = 20.0, 60.0, 100.0
 
 
 def tile_cost(variant: Variant, layout: Layout, config: SolverConfig, time: Time, rate: float) -> float:
@@ -33,7 +33,7 @@ def tile_cost(variant: Variant, layout: Layout, config: SolverConfig, time: Time
     if method.implicit:
         effort *= 10 + model.size
     elif config.adaptive:
-        steps = max(steps, time.end * rate)
+        steps, effort = max(steps, time.end * rate), _ADAPTIVE_EFFORT
     elif method.unrolled is not None:
         effort = 2.0 * len(method.unrolled.nodes)
     return len(variant.grid.legs) * steps * effort * layout.step_cost(variant)
@@ -78,7 +78,7 @@ class Tile:
     def key(self) -> str:
         """Equal for the tiles of one experiment that can take up each other's snapshots."""
         code = loaded_digest(), jax.__version__, self.config, self.time, self.ring
-        layout = self.layout.lanes, sorted(self.layout.shared), self.layout.bundles, self.layout.is_brief
+        layout = self.layout.lanes, sorted(self.layout.shared), self.layout.bundles, self.layout.is_small
         places = self.variant.grid.shape, self.points.tolist(), self.lanes.tolist()
         return hashlib.sha256(repr((code, layout, places)).encode()).hexdigest()[:24]
 
@@ -101,4 +101,4 @@ class Tile:
             )
         stepping = self.stepping
         seconds = 1e-9 * self.cost / (len(legs) * float(stepping.steps))
-        return Work(legs, stepping, tuple(observers), self.config, elements, layout.is_brief, seconds)
+        return Work(legs, stepping, tuple(observers), self.config, elements, layout.is_small, seconds)

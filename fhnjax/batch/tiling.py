@@ -58,8 +58,8 @@ class Layout(NamedTuple):
     bundles: Bundles
     # The cost of a lane, over that of one in a tile that shares everything.
     effort: float
-    # Whether all its tiles together take less time than their compilation.
-    is_brief: bool = False
+    # Whether the sweep is so small that it is compiled for a quick start.
+    is_small: bool = False
 
     def step_cost(self, variant: Variant) -> float:
         """In neurons."""

@@ -50,7 +50,7 @@ class Work(NamedTuple):
     observers: tuple[AbstractObserver, ...]
     config: SolverConfig
     elements: int  # in one variable of the state
-    is_brief: bool  # whether all work that shares its code takes less time than compiling that
+    is_small: bool  # whether to compile it for a quick start
     step_seconds: float  # a guess
     snapshot: Snapshot | None = None
 
@@ -74,7 +74,7 @@ class Leg:
         self._given = work.batches[number], self.stepping, work.observers, work.config
         self._wanted, self._is_warm = _FIRST_SECONDS / work.step_seconds, False
         with self._on_device():
-            self._compiled = kernel.compiled(device.platform, work.elements, is_brief=work.is_brief)
+            self._compiled = kernel.compiled(device.platform, work.elements, is_small=work.is_small)
             spare = _borrow(work.batches[number], self.stepping, work.config, device) if lends else None
             self.carries: Carries = self._compiled.begin(*self._given, start, spare)
 
@@ -114,7 +114,7 @@ def perform(work: Work, device: Any, report: Report) -> list[Solved]:
         return Snapshot(number, leg.step, [*map(np.array, jax.tree.leaves(leg.carries)), *earlier])
 
     for number in range(resumed.leg if resumed else 0, count):
-        leg = Leg(work, device, number, start, lends=count == 1 and not work.is_brief)
+        leg = Leg(work, device, number, start, lends=count == 1 and not work.is_small)
         if resumed is not None:
             outline: Any = jax.tree.structure(leg.carries)
             leg.carries = outline.unflatten(resumed.arrays[: outline.num_leaves])
@@ -128,7 +128,7 @@ def perform(work: Work, device: Any, report: Report) -> list[Solved]:
         earlier = [*earlier, *jax.tree.leaves(solved)]
         # What was recalled belongs to this leg's delays and weights.
         start = leg.checkpoint()._replace(recalled=None) if number < count - 1 else None
-    _spare.buffers = getattr(leg.carries[0], "buffers", None) if count == 1 and not work.is_brief else None
+    _spare.buffers = getattr(leg.carries[0], "buffers", None) if count == 1 and not work.is_small else None
     return jax.tree.unflatten(jax.tree.structure([solved] * count), earlier)
 
 

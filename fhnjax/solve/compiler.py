@@ -20,8 +20,8 @@ _OLDER_EMITTER = {"xla_cpu_use_fusion_emitters": False}
 _KEEP_BARRIERS = {"xla_disable_hlo_passes": "cse_barrier_expander,small-while-loop-hoisting"}
 
 
-def solver_options(elements: int, *, is_brief: bool = False) -> dict[str, Any]:
-    """For a state of this many elements. Work that `is_brief` takes less time than its compilation."""
+def solver_options(elements: int, *, is_small: bool = False) -> dict[str, Any]:
+    """For a state of this many elements. Work that `is_small` is compiled for a quick start."""
     options: dict[str, Any] = {
         # A tenth to a quarter faster where there is AVX-512, and without effect elsewhere.
         "xla_cpu_prefer_vector_width": 512,
@@ -31,7 +31,7 @@ def solver_options(elements: int, *, is_brief: bool = False) -> dict[str, Any]:
     }
     if elements > _TINY and _fuses_across_barriers():
         options |= _KEEP_BARRIERS
-    if elements <= (_NARROW if is_brief else _SMALL):
+    if elements <= (_NARROW if is_small else _SMALL):
         options |= _OLDER_EMITTER
     return _accepted(options)
 

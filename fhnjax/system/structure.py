@@ -5,6 +5,7 @@ import functools
 from typing import Any, ClassVar
 
 import equinox as eqx
+import jax
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
@@ -51,7 +52,9 @@ def structure_of(edges: Projection, weights: Float[Any, "edge lane"]) -> Structu
         return None
     picks = None if edges.picks is None else weights_digest(edges.picks)
     key = edges.topology, edges.network.topology, edges.network.normalize, edges.path == "network", picks
-    return _structure(_Keyed((*key, weights_digest(weights)), (edges, weights)))
+    found = _structure(_Keyed((*key, weights_digest(weights)), (edges, weights)))
+    # New views, for the reason that `arrays.copied` gives.
+    return jax.tree.map(lambda x: x.view(), found)
 
 
 @dataclasses.dataclass(unsafe_hash=True)
