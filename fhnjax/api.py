@@ -65,9 +65,7 @@ def run(
     with contextlib.ExitStack() as stack:
         stack.enter_context(announcing(progress))
         place = None if out is None else stack.enter_context(claimed(out))
-        earlier = None if place is None else continuation.interrupted(place, experiment, overwrite)
-        if earlier is None and continue_from is not None:
-            earlier = continuation.EarlierRun(continue_from, experiment)
+        earlier = continuation.earlier_run(continue_from, place, experiment, overwrite)
         experiment = experiment if earlier is None else earlier.experiment
         grows = place is not None and continuation.grows_in(place, earlier, overwrite)
         asked, after = (experiment.timing, None) if earlier is None else (earlier.time, earlier.pause)

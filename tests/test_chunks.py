@@ -135,6 +135,23 @@ def test_an_interrupted_run_opens_and_resumes(name, monkeypatch, tmp_path):
     xarray.testing.assert_equal(fhn.run(model, continue_from=out, **longer), fhn.run(model, **longer))
 
 
+def test_an_unfinished_run_that_is_damaged_or_has_another_end_is_replaced_only_if_asked(
+    monkeypatch, tmp_path
+):
+    out, whole, chunks = tmp_path / "x.zarr", fhn.run(NOISY, **TIME), Chunks(monkeypatch)
+    chunks.interrupt(lambda: fhn.run(NOISY, out=out, **TIME), 5)
+    chunks.allowed = np.inf
+    monkeypatch.setattr(work, "SAVE_SECONDS", 1e9)
+    with pytest.raises(fhn.InputError, match=r"--overwrite.*61 there and 70 here"):
+        fhn.run(NOISY, out=out, **TIME | {"end": 70})
+    (out / "u" / "0.0").unlink()
+    with pytest.raises(fhn.InputError, match="is damaged"):
+        fhn.open_result(out)
+    with pytest.raises(fhn.InputError, match=r"--overwrite.*samples are damaged"):
+        fhn.run(NOISY, out=out, **TIME)
+    xarray.testing.assert_equal(fhn.run(NOISY, out=out, overwrite=True, **TIME), whole)
+
+
 def test_a_short_run_that_is_interrupted_leaves_the_store_as_it_was(monkeypatch, tmp_path):
     before, chunks = fhn.run(NOISY, out=tmp_path / "x.zarr", **TIME), Chunks(monkeypatch)
     monkeypatch.setattr(work, "SAVE_SECONDS", 1e9)
@@ -154,6 +171,10 @@ def test_a_run_past_the_memory_is_streamed_and_read_lazily(monkeypatch, tmp_path
     found = fhn.run(NOISY, continue_from=out, out=out, **TIME)
     assert not found.u.variable._in_memory
     xarray.testing.assert_equal(found.u[100:200], whole.u[100:200])
+    monkeypatch.chdir(tmp_path)
+    relative = fhn.open_result("x.zarr")
+    monkeypatch.chdir(out)
+    assert relative.u[7, 0] == whole.u[7, 0]
     fhn.run(NOISY, out=out, seed=1, overwrite=True, **TIME)
     with pytest.raises(fhn.InputError, match="has been replaced"):
         found.v.load()

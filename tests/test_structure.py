@@ -1,5 +1,8 @@
 """Sums by a network's structure, held to its list of edges."""
 
+import copy
+import pickle
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -219,6 +222,31 @@ def test_what_needs_the_edges_of_a_huge_network_is_refused_by_name():
     ]:
         with pytest.raises(fhn.InputError, match=r"EDGES.*needs a list of the edges"):
             sweep(model.replace(changes), measures=measures, end=100)
+    for call in (
+        lambda: model.replace({"network.lengths": 1.0}),
+        lambda: sweep(model, {"network.weights": [0.5, 1]}, end=100),
+        lambda: fhn.fit(model, "network.weights", target=0, end=100),
+    ):
+        with pytest.raises(fhn.InputError, match="EDGES"):
+            call()
+
+
+def test_a_huge_network_is_copied_and_scaled_without_its_edges():
+    model = fhn.Model(fhn.Classic(), nets.complete(100_000)).replace({"network.weights": 0.5})
+    for other in (copy.deepcopy(model), pickle.loads(pickle.dumps(model))):
+        ((found,),) = Batch.of(other, 0).wirings.values()
+        assert other.network.weights.shape == (100_000 * 99_999,) and found.row_sums()[7] == 0.5 * 99_999
+
+
+@pytest.mark.slow
+def test_a_response_with_delays_by_edge_keeps_the_table():
+    def run(delay):
+        coupling, response = fhn.Diffusive(0.05, delay=1), fhn.Response(delay=delay)
+        return fhn.run(
+            fhn.Model(fhn.Classic(), nets.complete(20), coupling, response=response), end=3, dt=0.05
+        )
+
+    np.testing.assert_allclose(run(np.full((20, 20), 1.5)).response_u, run(1.5).response_u, atol=1e-12)
 
 
 @pytest.mark.slow

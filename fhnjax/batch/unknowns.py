@@ -70,6 +70,7 @@ class Unknowns:
         parts = self.model.sections()
         if place.network is not None:
             network = self.model.networks()[place.network]
+            network.topology.listed()  # or refused, if there are too many edges
             weights = np.asarray(network.weights[network.edge(*place.entry) if place.entry else ...])
             return weights, Rule(), None if place.entry else network.topology
         part = place.part(parts)

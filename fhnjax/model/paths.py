@@ -17,7 +17,7 @@ import numpy as np
 from fhnjax.errors import InputError, located, unknown
 from fhnjax.labels import relabelled, require_plain
 from fhnjax.model.distributions import DISTRIBUTIONS, AbstractDistribution
-from fhnjax.model.networks.network import Network, from_edges
+from fhnjax.model.networks.network import MOST_STORED_WEIGHTS, Network, from_edges
 from fhnjax.model.part import Part
 from fhnjax.model.places import (
     ADDED,
@@ -239,7 +239,10 @@ def _assign_network(network: Network, place: Place, value: Any) -> Network:
             network = _with_empty_edge(network, *place.entry)
         value = _with_entry(getattr(network, name), network.edge(*place.entry), value)
     elif np.ndim(value) == 0:
-        value = value * np.ones(network.edges)
+        if name == "weights" and network.edges > MOST_STORED_WEIGHTS and not is_traced(value):
+            value = np.broadcast_to(value, network.edges)
+        else:
+            value = value * np.ones(len(network.targets))
     return dataclasses.replace(network, **{name: value})
 
 

@@ -124,6 +124,7 @@ class Batch(Frozen):
         for place, lanes in values.items():
             if (path := place.network) is not None:
                 network = model.networks()[path]
+                network.topology.listed()  # or refused, if there are too many edges
                 edge = network.edge(*place.entry) if place.entry else slice(None)
                 weights[path] = _with_lanes(weights.get(path, network.weights[:, None]), edge, lanes)
             else:
@@ -147,7 +148,8 @@ def _wired(model: Model, like: Model, weights: Mapping[str, Any], reads_edges: b
     found: dict[str, Tables] = {}
     for place, given in weights.items():
         edges, coupling, structure = projections[place], model.all_couplings()[place], None
-        delays = (x for x in (coupling.delay, coupling.self_delay) if x is not None)
+        holders: Any = (coupling, *filter(None, [model.response]))
+        delays = (x for each in holders for x in (each.delay, each.self_delay) if x is not None)
         if coupling.sums_sources and coupling.speed is None and not any(map(model.parameters.varies, delays)):
             structure = structure_of(edges, given)
         if structure is not None and not (reads_edges or coupling.is_edgewise):

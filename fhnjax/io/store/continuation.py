@@ -3,7 +3,6 @@
 import dataclasses
 import json
 import math
-import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -17,7 +16,7 @@ from fhnjax.batch.fingerprint import PREFIX, fingerprint
 from fhnjax.batch.single import Pause
 from fhnjax.errors import InputError
 from fhnjax.io.locations import local_path
-from fhnjax.io.store import comparison, results, unfinished, zarr_group
+from fhnjax.io.store import comparison, results, samples, unfinished, zarr_group
 from fhnjax.io.store.destination import Destination
 from fhnjax.io.store.layout import RESUME, Resume
 from fhnjax.model.values import brief
@@ -27,7 +26,6 @@ from fhnjax.solve.status import Status
 from fhnjax.solve.time import Time
 
 _COORDINATES = ("time", "neuron", "label", "volume", "x", "y", "z")
-_SLAB_BYTES = 2**25
 _WHOLE = "Give the whole result of fhnjax.run, or its store."
 
 
@@ -45,15 +43,10 @@ def packed(pause: Pause, notes: dict[str, Any]) -> Resume:
     return Resume(notes | {"step": pause.step, "crc32": _digest(arrays)}, arrays)
 
 
-def as_bytes(values: Any) -> bytes | memoryview:
-    """What a checksum is taken of."""
-    return np.ascontiguousarray(values, "<f8").data
-
-
 def _digest(arrays: Mapping[str, Any]) -> int:
     total = 0
     for name in sorted(arrays):
-        total = zlib.crc32(as_bytes(arrays[name]), total)
+        total = samples.checksum(arrays[name], total)
     return total
 
 
@@ -104,8 +97,9 @@ class EarlierRun:
                 f"time.end is {wanted.end:g}, and the run to continue "
                 f"{'has reached' if is_whole else 'goes to'} {earlier.end:g}. Give a later end."
             )
+        self.end = earlier.end
         self.time = dataclasses.replace(earlier, end=wanted.end, discard=wanted.discard)
-        self.pause, self._notes = _unpacked(resume), resume.notes
+        self.pause, self.notes = _unpacked(resume), resume.notes
         self.own = [
             *self.pause.checkpoint.state,
             *_COORDINATES,
@@ -141,23 +135,14 @@ class EarlierRun:
         `like` holds some samples of each variable that the run should have.
         """
         total, checksums = 0, dict.fromkeys(like, 0)
-        for name in sorted(set(like) & set(self.result.data_vars)):
-            variable = self.result[name].variable
-            if variable.dims[:1] != ("time",) or math.prod(variable.shape[1:]) != math.prod(
-                like[name].shape[1:]
-            ):
-                break
-            count = max(1, _SLAB_BYTES * len(variable) // max(variable.nbytes, 1))
-            for first in range(0, self.samples, count):
-                try:
-                    values = variable[first : min(first + count, self.samples)].values
-                except Exception:  # Each codec has errors of its own.
+        for name in sorted(like):
+            for values in samples.slabs(self.result, name, self.samples):
+                if values[:1].size != math.prod(like[name].shape[1:]):
                     break
-                checksums[name] = zlib.crc32(as_bytes(values), checksums[name])
-                total = zlib.crc32(as_bytes(values), total)
+                checksums[name], total = (samples.checksum(values, x) for x in (checksums[name], total))
                 yield name, values
         # Format 1 has one checksum of all variables.
-        is_same = checksums == self._notes.get("sample_crc32") or total == self._notes.get("samples_crc32")
+        is_same = checksums == self.notes.get("sample_crc32") or total == self.notes.get("samples_crc32")
         if not is_same:
             raise InputError(
                 f"The samples of the run to continue have been cut, changed or damaged. {_WHOLE}"
@@ -176,16 +161,27 @@ def _damaged(store: Path) -> InputError:
     return InputError(f"The last state in {store} is damaged. Run it again from the start.")
 
 
-def interrupted(place: Destination, experiment: Experiment, overwrite: bool) -> EarlierRun | None:
-    """The run in `place`, if it is this experiment's and has not ended."""
-    if not unfinished.run_file(place.path).exists():
-        return None
+def earlier_run(
+    source: str | Path | xarray.Dataset | None,
+    place: Destination | None,
+    experiment: Experiment,
+    overwrite: bool,
+) -> EarlierRun | None:
+    """The run to go on from: this very one if `place` holds it unfinished, or else the `source`."""
+    given = None if source is None else EarlierRun(source, experiment)
+    if place is None or not unfinished.run_file(place.path).exists():
+        return given
     try:
-        return EarlierRun(place.path, experiment)
+        own = EarlierRun(place.path, experiment)
+        if given is None and own.end != own.time.end:
+            raise InputError(f"time.end is {own.end:g} there and {own.time.end:g} here.")
+        if not samples.are_intact(own.result, own.notes):
+            raise InputError("Its samples are damaged.")
     except InputError as error:
         if overwrite:
-            return None
+            return given
         raise InputError(f"{zarr_group.taken(place, 'an unfinished run')} {error}") from None
+    return own
 
 
 def grows_in(place: Destination, earlier: EarlierRun | None, overwrite: bool) -> bool:

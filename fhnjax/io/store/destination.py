@@ -1,6 +1,7 @@
 """The place of a store on disk: one writer at a time, and a store that is replaced whole or not at all."""
 
 import contextlib
+import math
 import os
 import shutil
 from collections.abc import Iterator
@@ -37,7 +38,7 @@ class Destination:
         self.claim.require_held()
         try:
             yield self._new
-            _sync(self._new)
+            sync(self._new)
             self.claim.require_held()
             if self.path.exists():
                 self.path.rename(self._old)
@@ -56,10 +57,15 @@ class Destination:
             shutil.rmtree(self._old.rename(self._new), ignore_errors=True)
 
 
-def _sync(folder: Path) -> None:
-    """Otherwise a power cut could leave the new store's name on empty files, with the old one gone."""
+def sync(folder: Path, since: float = -math.inf) -> None:
+    """Put the files that changed `since` on the disk, or a power cut could leave their names on nothing."""
     for file in folder.rglob("*"):
-        if file.is_file() and not file.is_symlink() and os.access(file, os.W_OK):
+        if (
+            file.is_file()
+            and not file.is_symlink()
+            and file.stat().st_mtime >= since
+            and os.access(file, os.W_OK)
+        ):
             with file.open("r+b") as opened:
                 os.fsync(opened.fileno())
 

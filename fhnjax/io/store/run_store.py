@@ -2,7 +2,6 @@
 
 import itertools
 import shutil
-import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from time import monotonic
@@ -17,9 +16,9 @@ from fhnjax.batch import work
 from fhnjax.batch.experiment import Experiment
 from fhnjax.batch.single import FEWER_SAMPLES, Pause, Run, Samples, SingleRun, trajectory_bytes
 from fhnjax.errors import InputError
-from fhnjax.io.store import comparison, continuation, results, unfinished, zarr_group
+from fhnjax.io.store import comparison, continuation, results, samples, unfinished, zarr_group
 from fhnjax.io.store.continuation import EarlierRun
-from fhnjax.io.store.destination import Destination
+from fhnjax.io.store.destination import Destination, sync
 from fhnjax.io.store.layout import RESUME, Resume
 from fhnjax.solve.status import Status
 
@@ -123,11 +122,12 @@ class RunRecorder:
             for target in (each[name] for each in (self._memory, self._stored) if each):
                 target[first : first + len(values)] = values.reshape(len(values), *target.shape[1:])
             self._counts[name] = first + len(values)
-            self._checksums[name] = zlib.crc32(continuation.as_bytes(values), self._checksums.get(name, 0))
+            self._checksums[name] = samples.checksum(values, self._checksums.get(name, 0))
 
     def _fill(self, place: Destination, folder: Path, chunks: Iterator[Samples]) -> bool:
         """Solve until it is time to save, and say whether the run has ended."""
         self._open(folder)
+        opened = (folder / RESUME).stat().st_mtime  # It changes with each save.
         gathered, began, pause = [], monotonic(), None
         for chunk in chunks:
             gathered.append(chunk)
@@ -143,6 +143,7 @@ class RunRecorder:
         place.claim.require_held()
         if gathered:
             self._add(gathered)
+        sync(folder, since=opened)
         if pause is not None:
             unfinished.write(unfinished.run_file(folder), self._resume(pause))
             return False

@@ -15,7 +15,7 @@ import zarr
 
 from fhnjax.errors import FhnjaxWarning, InputError
 from fhnjax.io.locations import local_path
-from fhnjax.io.store import point_arrays, unfinished
+from fhnjax.io.store import point_arrays, samples, unfinished
 from fhnjax.io.store.destination import Destination
 from fhnjax.io.store.layout import FORMAT_VERSION, RESUME, Resume
 from fhnjax.solve.status import Status, blank
@@ -138,7 +138,7 @@ def require_readable(path: Path, shown: Path) -> None:
 
 
 def open_lazily(path: Path) -> xarray.Dataset:
-    result = xarray.open_zarr(_Unreplaced(path), chunks=None)
+    result = xarray.open_zarr(_Unreplaced(path.resolve()), chunks=None)
     result.encoding["source"] = str(path.resolve())
     return result
 
@@ -146,8 +146,8 @@ def open_lazily(path: Path) -> xarray.Dataset:
 def _solved_part(run: xarray.Dataset, path: Path) -> xarray.Dataset:
     if unfinished.run_file(path).exists():
         kept, end = unfinished.read(unfinished.run_file(path)), float(run["time"][-1])
-        if kept is None:
-            raise ValueError("the run was interrupted, and its last state cannot be read")
+        if kept is None or not samples.are_intact(run, kept.notes):
+            raise ValueError("the run was interrupted, and what it saved cannot be read")
         run = run.isel(time=slice(kept.notes["samples"]))
         warnings.warn(
             f"{path}: the run has reached only t = {float(run['time'][-1]):g} of {end:g}. Run it again to go "

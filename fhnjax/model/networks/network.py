@@ -112,11 +112,11 @@ class Topology:
             raise InputError(f"network.labels holds {len(self.labels)} names for {n} neurons. Give {n}.")
         self._outline = n, self.edges, self.labels
         content = (
-            [stencil.offsets, np.array([*stencil.shape, stencil.periodic])] if stencil else self._listed()
+            [stencil.offsets, np.array([*stencil.shape, stencil.periodic])] if stencil else self.listed()
         )
         self._digest = hashlib.sha256(b"".join(x.tobytes() for x in content)).digest(), stencil is None
 
-    def _listed(self) -> tuple[Int[np.ndarray, " edge"], ...]:
+    def listed(self) -> tuple[Int[np.ndarray, " edge"], ...]:
         if self._ends is None:
             assert self.stencil is not None
             begin_building(self.n, self.edges, fix=_NEEDS_LIST)
@@ -125,11 +125,11 @@ class Topology:
 
     @property
     def targets(self) -> Int[np.ndarray, " edge"]:
-        return self._listed()[0]
+        return self.listed()[0]
 
     @property
     def sources(self) -> Int[np.ndarray, " edge"]:
-        return self._listed()[1]
+        return self.listed()[1]
 
     @property
     def listed_edges(self) -> int:
@@ -142,7 +142,7 @@ class Topology:
         if self._digest == other._digest or not (self.stencil or other.stencil):
             return self._digest == other._digest
         is_listable = self.edges <= MOST_STORED_WEIGHTS or not (self.stencil and other.stencil)
-        return is_listable and all(map(np.array_equal, self._listed(), other._listed()))
+        return is_listable and all(map(np.array_equal, self.listed(), other.listed()))
 
     def __hash__(self) -> int:
         return hash(self._outline)
@@ -182,6 +182,16 @@ class Network(Part):
                 require_bound(self.lengths, "network.lengths", "non-negative")
         if self.normalize == "rows" and not (common_weight(self.weights) or 0) > 0:
             self.normalized(self.weights)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A weight that is stored once for all edges is copied and pickled once."""
+        is_shared = isinstance(self.weights, np.ndarray) and self.weights.strides == (0,)
+        return vars(self) | ({"weights": self.weights[:1].tolist()} if is_shared and self.edges else {})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if isinstance(self.weights, list):
+            vars(self)["weights"] = np.broadcast_to(self.weights[0], self.edges)
 
     def _per_edge(self, values: Any, path: str) -> Value:
         if isinstance(values, np.ndarray) and values.strides == (0,) and values.size > MOST_STORED_WEIGHTS:
