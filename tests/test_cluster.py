@@ -157,8 +157,8 @@ def joining_after_the_first_tile(client, folder, monkeypatch):
     found, attributes = SweepStore.found, []
     with contextlib.ExitStack() as stack, monkeypatch.context() as patch:
 
-        def watched(self, points):
-            found(self, points)
+        def watched(self, tile, points):
+            found(self, tile, points)
             if not attributes:
                 stack.enter_context(further_worker(client, folder))
             attributes.append(json.loads((self.place.path / ".zattrs").read_text()))

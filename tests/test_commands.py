@@ -249,7 +249,7 @@ def sweep_with_a_cache(folder, experiment):
 @pytest.mark.slow
 def test_a_repeat_compiles_nothing(tmp_path):
     first, second = (sweep_with_a_cache(tmp_path, EXPERIMENT.replace("0.3]", x))[1] for x in ("0.3]", "0.4]"))
-    assert first == second and any(entry.name.startswith("jit_solve") for entry in first)
+    assert first == second and any(entry.name.startswith("jit_advance") for entry in first)
 
 
 @pytest.mark.slow
@@ -257,8 +257,8 @@ def test_cache_entries_that_were_cut_short_are_written_anew_without_a_warning(tm
     entries = sweep_with_a_cache(tmp_path, EXPERIMENT)[1]
     for number, (entry, content) in enumerate(entries.items()):
         entry.write_bytes(content[: number % 2 * len(content) // 2])
-    solver = next(entry for entry in entries if entry.name.startswith("jit_solve"))
-    (sound := solver.with_name("jit_solve-0123-cache")).write_bytes(entries[solver])
+    solver = next(entry for entry in entries if entry.name.startswith("jit_advance"))
+    (sound := solver.with_name("jit_advance-0123-cache")).write_bytes(entries[solver])
 
     errors, healed = sweep_with_a_cache(tmp_path, EXPERIMENT)
     assert "cache" not in errors
