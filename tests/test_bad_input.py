@@ -97,7 +97,7 @@ FILES = [
     (in_neuron("a = { normal = [1, -1] }"), "std is -1"),
     (in_network("weights = [[0, nan], [1, 0]]"), "network.weights[0, 1] is nan"),
     (in_network('kind = "random"\nn = 3\nprobability = 2'), "from 0 to 1"),
-    (in_network('kind = "complete"\nn = 1000000'), "past the limit"),
+    (in_network('kind = "complete"\nn = 100000000'), "past the limit"),
     (in_network('weights = [[1, -1], [1, 0]]\nnormalize = "rows"'), "neuron 0"),
     (table("coupling", "delay = -1"), "coupling.delay is -1"),
     (table("coupling", "self_delay = [[0, -1], [0, 0]]"), "coupling.self_delay[0, 1] is -1"),

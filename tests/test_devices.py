@@ -89,7 +89,7 @@ def test_tiles_grow_with_the_devices_memory_and_are_shared_among_devices():
     axes = {"coupling.strength": np.linspace(0, 0.3, 20_000)}
 
     def tiles(*devices):
-        return planned(DELAYED, {}, list(devices), axes=axes)[1]
+        return planned(DELAYED, {"dt": 0.05}, list(devices), axes=axes)[1]
 
     small, large, several = tiles(gpu(1)), tiles(gpu(80)), tiles(*[gpu(80)] * 4)
     assert small[0].layout.lanes * history_bytes(small[0].config, DELAYED) <= 2**30 / 4
