@@ -158,7 +158,7 @@ def _ways_to_share(
         return Layout(0, shared | scanned, bundled, bundles, effort)
 
     yield from (way(shared, shared, 1) for shared in choices)
-    # An adaptive or implicit solver takes each lane by itself.
+    # Adaptive steps have no delays or noise to share, and an implicit solver takes each lane by itself.
     if with_bundles and not (config.adaptive or config.method.implicit):
         for shared, bundled, width in itertools.product(choices, choices, _BUNDLE_WIDTHS):
             if shared < bundled:

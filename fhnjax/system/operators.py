@@ -1,6 +1,6 @@
 """W x for a network with structure, at less cost than a pass over its edges.
 
-`structure.py` finds the structure. Each array of floats here ends in a lane axis of length 1, as all in a
+`recognition.py` finds the structure. Each array of floats here ends in a lane axis of length 1, as all in a
 batch do.
 """
 

@@ -36,7 +36,7 @@ _ROUNDING = 1e-14
 
 
 class _Matrix(NamedTuple):
-    """Its entries are sorted by row, and no row is empty."""
+    """Its entries are sorted by row. Except for `_diagonals`, no row is empty."""
 
     shape: tuple[int, int]
     rows: Ends

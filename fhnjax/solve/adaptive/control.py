@@ -1,4 +1,4 @@
-"""Step size control for each lane: the integral controller of Hairer, Nørsett and Wanner, section II.4."""
+"""Step size control for each lane, by an integral controller."""
 
 import functools
 from typing import Any
