@@ -11,7 +11,7 @@ import jax
 import xarray
 
 from fhnjax.analysis.catalogue import MeasureLike, as_measures
-from fhnjax.analysis.grouping import fitted
+from fhnjax.analysis.grouping import observer_of
 from fhnjax.batch.cluster import executor_for
 from fhnjax.batch.experiment import Experiment
 from fhnjax.batch.fingerprint import fingerprint
@@ -25,6 +25,7 @@ from fhnjax.io.store.run_store import RunRecorder
 from fhnjax.io.store.sweep_store import SweepStore
 from fhnjax.model.model import Model
 from fhnjax.progress import SweepBar, announcing, progress_bar
+from fhnjax.solve.planning.resolution import with_resolution
 from fhnjax.solve.simulator import Simulator, require_plannable
 from fhnjax.solve.time import Time, TimeOptions, overridden, require_time_keys
 
@@ -68,7 +69,7 @@ def run(
         stack.enter_context(announcing(progress))
         place = None if out is None else stack.enter_context(claimed(out))
         earlier = continuation.earlier_run(continue_from, place, experiment, overwrite)
-        experiment = experiment if earlier is None else earlier.experiment
+        experiment = experiment.with_mesh() if earlier is None else earlier.experiment
         grows = place is not None and continuation.grows_in(place, earlier, overwrite)
         asked, after = (experiment.timing, None) if earlier is None else (earlier.time, earlier.pause)
         single = SingleRun(experiment.model, asked, experiment.seed, device, after, is_stored=out is not None)
@@ -140,7 +141,7 @@ def sweep(
             executor_for(scheduler, device, workers, tile_size, experiment.grid().load)
         )
         stored = None if place is None else SweepStore(place, experiment, executor, overwrite)
-        sweeper = Sweeper(experiment, Tiling(executor.capacity)) if stored is None else stored.sweeper
+        sweeper = stored.sweeper if stored else Sweeper(experiment.with_mesh(), Tiling(executor.capacity))
         _warn(sweeper.schedule.notes)
         bar = SweepBar(stack.enter_context(progress_bar(progress, "points", 0)))
         if stored is None:
@@ -188,15 +189,11 @@ def simulator(
     if time.setdefault("dtype", widest) == "float64" != widest:
         raise InputError('dtype is "float64", but JAX is in float32. Enable jax_enable_x64 first.')
     require_plannable(model)
+    model = with_resolution(model)
     timing, listed = Time.of(time), () if measures is None else as_measures(measures, model)
     fingerprint(model, listed, in_float64=widest == "float64")
-    ready = [each.with_defaults(model, timing) for each in listed]
-    for each in ready:
-        each.result_dimensions(model)  # which checks its options against the model
-    simulate = Simulator(
-        model, timing, {x.name: fitted(x, model) for x in ready} or None, delays, gradients == "reverse"
-    )
-    return simulate
+    observers = {each.name: observer_of(each, model, timing) for each in listed}
+    return Simulator(model, timing, observers or None, delays, gradients == "reverse")
 
 
 def _experiment(given: Model | Experiment, time: Mapping[str, Any], **settings: Any) -> Experiment:

@@ -125,8 +125,8 @@ def _require_whole(run: xarray.Dataset, model: Model, time: Time) -> None:
         if name not in run or run[name].shape[:2] != (last + 1, rows) or run[name].dims[0] != "time":
             raise InputError(
                 f"The run lacks some of {name}, which should have {last + 1:,} samples of {rows:,} values. "
-                "Give the "
-                "whole run and its own model, and choose a part with discard or with a measure's group."
+                "Give the whole run and its own model, and choose a part with discard or with a measure's "
+                "group."
             )
     if int(run.status) == Status.MISSING:
         raise InputError("The run is unfinished. Resume it with the call or the command that began it.")

@@ -208,4 +208,27 @@ def test_a_piece_that_ends_inside_a_face_is_warned_of_until_cells_are_given():
 @pytest.mark.slow
 def test_too_coarse_a_mesh_is_warned_of():
     with pytest.warns(fhn.FhnjaxWarning, match="too few for this neuron's fronts"):
-        fhn.run(fhn.Model(fhn.FastSlow(), space=Space(4)), end=0.1)
+        fhn.run(fhn.Model(fhn.FastSlow(), space=Space(4, cells=4)), end=0.1)
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_default_mesh_follows_the_fastest_neuron_and_stays_with_its_store(tmp_path):
+    start = fhn.Initial(u="2 * cos(x)", v=0.0)
+    model, time = fhn.Model(fhn.FastSlow(eps=1.0), space=Space(4), initial=start), {"end": 0.2, "dt": 0.002}
+    axes, options = {"neuron.eps": [1.0, 0.02]}, {"measures": "amplitude", "check": False, "progress": False}
+    grid = fhn.sweep(model, axes, out=tmp_path / "a.zarr", **options, **time)
+    chosen = fhn.load_experiment(grid).model.space
+    assert chosen.cell_counts()[0] > model.space.cell_counts()[0]
+    fine = fhn.sweep(model.replace({"space.cells": 48}), axes, **options, **time)
+    np.testing.assert_allclose(grid.amplitude, fine.amplitude, rtol=2e-3)
+    more = fhn.sweep(model, axes, out=tmp_path / "a.zarr", seeds=2, **options, **time)
+    assert fhn.load_experiment(more).model.space.resolution == chosen.resolution
+
+
+def test_a_run_keeps_the_coarse_mesh_that_it_was_stored_with(monkeypatch):
+    model = fhn.Model(fhn.FastSlow(), space=Space(4))
+    with pytest.warns(fhn.FhnjaxWarning, match="too few"):
+        with monkeypatch.context() as released:
+            released.setattr(fhn.Experiment, "with_mesh", lambda self: self)
+            first = fhn.run(model, end=0.1, dt=0.005, save_every=0.05)
+        assert fhn.run(model, end=0.2, dt=0.005, save_every=0.05, continue_from=first).sizes["x"] == 17

@@ -11,6 +11,7 @@ from fhnjax.analysis.own import has_own_group
 from fhnjax.model.model import Model
 from fhnjax.solve.config import Stepping
 from fhnjax.solve.observer import AbstractObserver, Interval, Sample, Samples
+from fhnjax.solve.time import Time
 from fhnjax.system.system import System
 
 
@@ -24,6 +25,14 @@ def fitted(measure: AbstractObserver, model: Model) -> Any:
     names = list(measure.result_dimensions(model))
     axes = tuple(axis for axis, name in enumerate(names) if name in (NEURON, OTHER_NEURON))
     return _InGroup(measure=measure.for_model(model), neurons=members, axes=axes, name=measure.name)
+
+
+def observer_of(measure: AbstractObserver, model: Model, time: Time) -> Any:
+    """As `fitted`, for a measure as the user gave it."""
+    if isinstance(measure, Measure):
+        measure = measure.with_defaults(model, time)
+        measure.result_dimensions(model)  # which checks its options against the model
+    return fitted(measure, model)
 
 
 class AbstractWrapper(Measure):

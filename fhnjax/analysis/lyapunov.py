@@ -13,9 +13,9 @@ from fhnjax.solve.tangent import AbstractTangentObserver, Exponents
 from fhnjax.system.system import System
 
 NO_SYNCHRONY = (
-    "no synchronous solution exists. That takes equal neurons with equal stimuli, noise that is common "
-    "or absent, equal variables on a coupling's edges, "
-    "and the same total of weights at each delay, unless the coupling vanishes in synchrony"
+    "no synchronous solution exists. That takes equal neurons with equal stimuli, noise that is common or "
+    "absent, equal variables on a coupling's edges, and the same total of weights at each delay, unless "
+    "the coupling vanishes in synchrony"
 )
 
 

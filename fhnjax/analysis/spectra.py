@@ -105,8 +105,8 @@ class Spectrum(AbstractSignalMeasure):
         if not 4 * spacing <= segment * (1 + 1e-9) <= (window + spacing) * (1 + 2e-9):
             raise InputError(
                 f"{self.name} has a segment of {segment:g}, which must hold 4 samples and fit into the "
-                "window of "
-                f"{window:g} from time.discard to time.end. Change the segment, time.end or time.save_every."
+                f"window of {window:g} from time.discard to time.end. Change the segment, time.end or "
+                "time.save_every."
             )
         if self.highest is not None and 2 * self.highest * spacing > 1 + 1e-9:
             raise InputError(
@@ -202,8 +202,8 @@ class CorrelationTime(AbstractSignalMeasure):
         if not spacing <= longest <= window / 2:
             raise InputError(
                 f"The longest lag of {self.name} is {longest:g}. It must lie between time.save_every, "
-                f"{spacing:g}, "
-                f"and half the window from time.discard to time.end, {window / 2:g}. Change one of them."
+                f"{spacing:g}, and half the window from time.discard to time.end, {window / 2:g}. Change "
+                "one of them."
             )
         return self.but(
             longest=longest, lags=max(2, min(self.lags, math.ceil(longest / spacing * (1 - 1e-9))))

@@ -152,8 +152,8 @@ def executor_for(
 ) -> Iterator[Executor]:
     """A client that is opened for an address is closed again. The user's own stays open."""
     if scheduler is None:
-        cores = available_cores() if workers is None else whole(workers, "workers", 1)
-        yield LocalExecutor(place(device, load, cores), workers, lanes)
+        workers = None if workers is None else whole(workers, "workers", 1)
+        yield LocalExecutor(place(device, load, workers or available_cores()), workers, lanes)
         return
     if workers is not None:
         raise InputError(

@@ -74,8 +74,8 @@ class Evaluator:
             if names := list(observer.result_dimensions(model)):
                 raise InputError(
                     f"{observer.name} has a value for each {' and '.join(names)}, and a threshold or a fit "
-                    "needs "
-                    "one number. Give another measure, or differentiate this one with fhnjax.simulator."
+                    "needs one number. Give another measure, or differentiate this one with "
+                    "fhnjax.simulator."
                 )
         return fitted(observer, model)
 

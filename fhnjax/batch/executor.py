@@ -105,7 +105,6 @@ class LocalExecutor:
 
 def capacity_of(devices: list[Any], workers: int | None, lanes: int | None) -> Capacity:
     lanes = None if lanes is None else whole(lanes, "tile_size", 1)
-    workers = None if workers is None else whole(workers, "workers", 1)
     if not is_gpu(devices[0]):
         return Capacity(workers or max(available_cores(), len(devices)), CPU_ELEMENTS, _CPU_MEMORY, lanes)
     workers = workers or len(devices)

@@ -15,6 +15,7 @@ from fhnjax.errors import InputError, unknown
 from fhnjax.model.model import Model, require_model
 from fhnjax.model.values import LARGEST_SEED, brief, checked_seed, flag, is_traced, whole
 from fhnjax.solve.kernel import needs_of
+from fhnjax.solve.planning.resolution import with_resolution
 from fhnjax.solve.time import Time, require_time_keys
 
 _SETTLE = 16
@@ -110,6 +111,11 @@ class Experiment:
     def timing(self) -> Time:
         """`time`, checked and with its defaults. A search may do without an end, and so without this."""
         return Time.of(self.time)
+
+    def with_mesh(self) -> "Experiment":
+        """With the mesh chosen for a new result. A stored result keeps its own."""
+        model = with_resolution(self.model, self.axes)
+        return self if model is self.model else dataclasses.replace(self, model=model)
 
     def grid(self) -> Grid:
         return Grid(self.model, self.timing, self.axes, self.seed, self.seeds, self.scan, self.measures)

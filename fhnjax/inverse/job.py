@@ -9,6 +9,7 @@ from fhnjax.batch.experiment import Experiment
 from fhnjax.errors import InputError, unknown
 from fhnjax.model.model import Model, require_model
 from fhnjax.model.values import LARGEST_SEED, whole
+from fhnjax.solve.planning.resolution import with_resolution
 from fhnjax.solve.time import overridden
 
 # Far below any tolerance, and enough for chaos to make a run a different one.
@@ -43,7 +44,13 @@ class Job(NamedTuple):
             if key not in arguments:
                 raise unknown(f"key in {name}", key, arguments)
         settings = table | {key: value for key, value in arguments.items() if value is not None}
-        return Job(model, options, whole(seed or 0, "seed", 0, LARGEST_SEED - 2**20), settings, device)
+        return Job(
+            with_resolution(model),
+            options,
+            whole(seed or 0, "seed", 0, LARGEST_SEED - 2**20),
+            settings,
+            device,
+        )
 
     def call(self, name: str, function: Callable[..., Any], **more: Any) -> Any:
         """`function(self, **settings)`, whose own signature has the defaults."""

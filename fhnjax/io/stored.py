@@ -29,7 +29,7 @@ def model_of(result: xarray.Dataset, given: "Model | None") -> "Model":
     """The stored model, or the given one if it agrees with what is stored."""
     from fhnjax.batch.experiment import Experiment
     from fhnjax.io.experiment.description import describe, restore
-    from fhnjax.io.store.comparison import with_stored_landmarks
+    from fhnjax.io.store.comparison import with_stored_defaults
 
     if given is None:
         # A measure made of a Python function is no reason to go without the model.
@@ -39,12 +39,14 @@ def model_of(result: xarray.Dataset, given: "Model | None") -> "Model":
                 "This result was made with Python functions, which it does not hold. "
                 "In Python, give the model that made it as model=."
             )
-        return restore(json.dumps(stored)).model
+        return with_stored_defaults(restore(json.dumps(stored)).model, result.attrs)
     described = _comparable(describe(Experiment(given, {"end": 1})))
-    given = with_stored_landmarks(given, result.attrs)
+    given = with_stored_defaults(given, result.attrs)
     stored = _comparable(result.attrs["experiment"]) if "experiment" in result.attrs else described
     if "landmarks" not in described["neuron"] and getattr(given.neuron, "landmarks", None):
         stored["neuron"].pop("landmarks", None)
+    if "resolution" not in described.get("space", {}):
+        stored.get("space", {}).pop("resolution", None)
     for name in given.sections():
         if described.get(name) != stored.get(name):
             raise InputError(

@@ -62,7 +62,8 @@ class Batch(Frozen):
             lambda place, x: (x.unchecked({"network": None}) if f"{place}.network" in own else x).for_batch(),
         )
         if model.space is not None and model.space.cells is None:
-            parts["space"] = dataclasses.replace(model.space, cells=like.space.cell_counts())  # type: ignore[union-attr]
+            cells = like.space.cell_counts()  # type: ignore[union-attr]
+            parts["space"] = dataclasses.replace(model.space, cells=cells, resolution=None)
         parts = jax.tree.map(
             lambda x: (x if isinstance(x, jax.Array) else np.asarray(x, float))[..., None], parts
         )

@@ -19,7 +19,19 @@ _ABSENT = "not given"
 _CLASSIC_LANDMARKS = (0.0, 0.0, 1.0)
 
 
-def with_stored_landmarks(model: Model, attributes: Mapping[str, Any]) -> Model:
+def with_stored_defaults(model: Model, attributes: Mapping[str, Any]) -> Model:
+    """`model` with what was chosen for a stored result, where the user has left that open."""
+    return _with_stored_mesh(_with_stored_landmarks(model, attributes), attributes)
+
+
+def _with_stored_mesh(model: Model, attributes: Mapping[str, Any]) -> Model:
+    space, stored = model.space, json.loads(attributes.get("experiment", "{}")).get("space")
+    if not stored or "cells" in stored or space is None or (space.cells, space.resolution) != (None, None):
+        return model
+    return model.replace({"space": dataclasses.replace(space, resolution=stored.get("resolution", 1.0))})
+
+
+def _with_stored_landmarks(model: Model, attributes: Mapping[str, Any]) -> Model:
     """A user's neuron keeps the starts and the spike levels that a result of format 1 was made with."""
     if "experiment" not in attributes or getattr(model.neuron, "landmarks", ()) is not None:
         return model
@@ -31,7 +43,7 @@ def with_stored_landmarks(model: Model, attributes: Mapping[str, Any]) -> Model:
 
 
 def as_stored(experiment: Experiment, attributes: Mapping[str, Any]) -> Experiment:
-    model = with_stored_landmarks(experiment.model, attributes)
+    model = with_stored_defaults(experiment.model, attributes)
     return experiment if model is experiment.model else dataclasses.replace(experiment, model=model)
 
 
@@ -57,6 +69,8 @@ def difference(
         given.get("network", {}).pop("labels", None)
     if attributes["format_version"] == 1 and "landmarks" in given["neuron"]:
         stored["neuron"]["landmarks"] = list(_CLASSIC_LANDMARKS)
+    if "resolution" in given.get("space", {}) and "cells" not in stored.get("space", {"cells"}):
+        stored["space"].setdefault("resolution", 1.0)
     # The time may be given as it was then, or as it was resolved.
     if any(_differences(stored["time"], given["time"], "time.", ignored)):
         stored["time"] = notes["time"]

@@ -44,7 +44,7 @@ class SweepStore:
         )
         stored = comparison.as_stored(experiment, self._attributes)
         self._resumes = not place.is_empty and self._may_resume(stored, overwrite)
-        experiment = stored if self._resumes else experiment
+        experiment = stored if self._resumes else experiment.with_mesh()
         self.sweeper = Sweeper(experiment, self._tiling(experiment, executor.capacity))
         self._identity = comparison.identity(experiment, self.sweeper.grid.fingerprint)
         # Only a store that is overwritten loses what a user has added to it.

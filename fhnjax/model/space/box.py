@@ -12,7 +12,7 @@ from fhnjax.errors import InputError
 from fhnjax.labels import are_positions
 from fhnjax.model.arrays import Value
 from fhnjax.model.part import Part, number
-from fhnjax.model.values import brief, whole
+from fhnjax.model.values import Rule, brief, convert, whole
 
 AXES = ("x", "y", "z")
 _FEWEST_CELLS = 4
@@ -22,7 +22,8 @@ class Space(Part):
     """Makes u and v fields on [0, size]^dimensions, and adds `diffusion` · Δu to u'.
 
     `size` is one length, or one per axis. Each axis has `cells` spectral elements of the given `degree`.
-    By default a cell is at most √diffusion long. Without a `Boundary` coupling no flux crosses the faces.
+    Without `cells`, `resolution` gives the fewest cells per length √diffusion. By default that is 1, or
+    more if the neuron's fronts need more. Without a `Boundary` coupling no flux crosses the faces.
     """
 
     section: ClassVar[str] = "space"
@@ -32,6 +33,7 @@ class Space(Part):
     dimensions: int | None = eqx.field(static=True, default=None)
     cells: int | Sequence[int] | None = eqx.field(static=True, default=None)
     degree: int = eqx.field(static=True, default=4)
+    resolution: float | None = eqx.field(static=True, default=None)
 
     def check(self) -> None:
         if isinstance(self.size, Part):
@@ -49,6 +51,9 @@ class Space(Part):
             self._store("cells", tuple(whole(x, "space.cells", 1) for x in self.cells))  # type: ignore[union-attr]
         elif self.cells is not None:
             self._store("cells", whole(self.cells, "space.cells", 1))
+        if self.resolution is not None:
+            rule = Rule("model", "positive")
+            self._store("resolution", float(convert(self.resolution, "space.resolution", rule)))
         for name in ("size", "cells"):
             if np.shape(self.get(name)) not in ((), (dimensions,)):
                 raise InputError(
@@ -63,8 +68,11 @@ class Space(Part):
     def cell_counts(self) -> tuple[int, ...]:
         if self.cells is not None:
             return tuple(np.broadcast_to(self.cells, len(self.axes)).tolist())
-        lengths = np.broadcast_to(self.size, len(self.axes)) / math.sqrt(self.diffusion)
-        return tuple(_rounded_up(length) for length in lengths)
+        return tuple(map(_rounded_up, self.cells_at(self.resolution or 1.0)))
+
+    def cells_at(self, resolution: float) -> np.ndarray:
+        """For each axis, and not yet a whole number."""
+        return np.broadcast_to(self.size, len(self.axes)) * resolution / math.sqrt(self.diffusion)
 
 
 def _rounded_up(count: float) -> int:

@@ -1,7 +1,5 @@
 """Refusing a solver that is unsound for a model."""
 
-import math
-
 import numpy as np
 
 from fhnjax.errors import InputError
@@ -9,13 +7,12 @@ from fhnjax.model.model import Model
 from fhnjax.model.noise import Noise
 from fhnjax.model.space.mesh import mesh_of
 from fhnjax.solve.methods.table import METHODS
+from fhnjax.solve.planning.resolution import needed_resolution
 from fhnjax.solve.time import Time
 from fhnjax.system.batch import Batch
 
 # Implicit solvers factor a dense Jacobian.
 MOST_IMPLICIT_UNKNOWNS = 8000
-# The widest sound spacing of nodes, in units of a front's width √(diffusion / rate).
-_NODE_SPACING = 0.75
 
 
 def require_fits_space(time: Time, solver: str, neuron_rate: float, model: Model, notes: list[str]) -> None:
@@ -31,7 +28,7 @@ def require_fits_space(time: Time, solver: str, neuron_rate: float, model: Model
             "Diffusion is factored once, for one step, so time.rtol and time.atol cannot be met. "
             "Give time.dt in their place, or neither to have a step chosen."
         )
-    needed = np.ceil(space.size * math.sqrt(neuron_rate / space.diffusion) / (_NODE_SPACING * space.degree))
+    needed = np.ceil(space.cells_at(needed_resolution(neuron_rate, space.degree)) * (1 - 1e-12))
     if np.any(needed > space.cell_counts()):
         notes.append(
             f"space.cells is {list(space.cell_counts())}, too few for this neuron's fronts, so results "
