@@ -61,7 +61,11 @@ class Record(NamedTuple):
         # Taking one neuron off first makes the distance exactly 0 for equal neurons.
         relative = u - u[0]
         terms = [count, spikes.imag, count > 0, (relative - row_mean(relative)) ** 2, u, u**2, u**3, u**4]
-        row = self.stacked[sample.stretch] + jnp.stack(terms[: self.stacked.shape[1]])
+        # A choice by row is vectorised on a CPU, and `jnp.stack` is not.
+        which, added = jnp.arange(self.stacked.shape[1])[:, None, None], terms[0]
+        for k, term in enumerate(terms[1 : len(which)], 1):
+            added = jnp.where(which == k, term, added)
+        row = self.stacked[sample.stretch] + added
         # Counted back from the end, so that the last snapshot is always taken.
         left = (stepping.last_sample - sample.number) / (stepping.last_sample - stepping.first_sample + 1)
         slot = SNAPSHOTS - 1 - (SNAPSHOTS * left).astype(jnp.int32)
