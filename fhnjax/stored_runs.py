@@ -13,7 +13,7 @@ from fhnjax import api
 from fhnjax.analysis.activity import AbstractSpikeMeasure, PhaseVelocity
 from fhnjax.analysis.catalogue import MeasureLike, as_measures
 from fhnjax.analysis.connectivity import AbstractConnectivity
-from fhnjax.analysis.grouping import fitted
+from fhnjax.analysis.grouping import observer_of
 from fhnjax.analysis.measure import Measure
 from fhnjax.analysis.order import AbstractPhaseMeasure, OrderParameter
 from fhnjax.analysis.series import BoldSeries, OrderSeries, SpikeSeries
@@ -82,7 +82,7 @@ def analyse(
         again = [each for each in listed if each.reads_past or needs_of([each]).tangents]
         ready = [each for each in ready if each.name not in [x.name for x in again]]
         series = {} if model.space is not None else _series(ready, model)
-        observers = [*(fitted(each, model) for each in ready), *series.values()]
+        observers = [*(observer_of(each, model, time) for each in ready), *series.values()]
     samples = {name: run[name].variable for name in model.variable_sizes()}
     batch, stepping = dataclasses.replace(batch, fingerprint=grid.fingerprint), stepping_for(time, 0, 0)
     results, followed = replayed(batch, stepping, time.dtype, observers, samples)

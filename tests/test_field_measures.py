@@ -303,3 +303,44 @@ def test_the_dynamical_phase_advances_evenly_for_each_point_of_a_sweep():
 def test_a_measure_that_cannot_be_taken_is_refused_before_solving(make, message):
     with pytest.raises(fhn.InputError, match=message):
         sweep(MODEL, measures=make(), **TIME)
+
+
+def test_no_measure_depends_on_the_order_of_an_axis():
+    model = fhn.Model(fhn.Classic(current=0.5), fhn.networks.pair(), fhn.Diffusive(0.001))
+    axes = {"neuron.eps": [0.08, 0.01], "network.weights.0.1": [0, 1]}
+    options = {"measures": ["correlation_time", "intervals", "local_order"], "end": 1500, "dt": 0.1}
+    one, other = (sweep(model, {k: x[::way] for k, x in axes.items()}, **options) for way in (1, -1))
+    for name in options["measures"]:
+        np.testing.assert_allclose(one[name], other[name][::-1, ::-1], rtol=1e-9)
+    assert one.intervals[1, 0, 0].idxmax() == pytest.approx(226.6, abs=6)
+
+
+def test_a_window_that_misleads_is_warned_of():
+    model = fhn.Model(fhn.Classic(), fhn.networks.pair(), stimulus=fhn.Cosine(0.005, 0.01))
+    bold = m.FunctionalConnectivity(signal="bold", gain=0.01)
+    measures = ["fourier_response", m.FourierResponse(subtract_mean=True, name="alone"), bold]
+    time = {"end": 1200, "discard": 200, "dt": 0.1, "check": False, "progress": False}
+    with pytest.warns(fhn.FhnjaxWarning) as caught:
+        grid = fhn.sweep(model, {"stimulus.frequency": [0.01, 0.0105, 0.011]}, measures=measures, **time)
+    assert ["leaks" in str(caught[0].message), "discard = 30000" in str(caught[1].message)] == [True, True]
+    assert len(caught) == 2
+    # The response of the linearised neuron at rest.
+    s = 2j * np.pi * grid["stimulus.frequency"].values
+    wanted = 0.005 / abs(s + 1.19941**2 - 1 + 0.08 / (s + 0.064))
+    np.testing.assert_allclose(grid.alone[:, 0], wanted, rtol=0.02)
+
+
+@pytest.mark.slow
+def test_a_group_that_nothing_reaches_is_not_locked_by_the_coupling_of_another():
+    inner = fhn.Diffusive(0.2, within=["a"], network=fhn.networks.ring())
+    model = fhn.Model(
+        fhn.Classic(current=0.5), groups={"a": range(3), "c": range(3, 6)}, couplings={"x": inner}
+    )
+    grid = sweep(model, measures=m.Regime(group="c"), end=800, discard=400, dt=0.1)
+    assert fhn.measures.is_regime(grid, "incoherent").all()
+
+
+def test_an_analysis_is_exported_as_one_table_for_each_shape(tmp_path):
+    run = fhn.run(fhn.Model(fhn.Classic(current=0.5), fhn.networks.pair()), end=100, dt=0.1)
+    fhn.export(fhn.analyse(run, "sync_error"), tmp_path / "a.csv")
+    assert sorted(x.name for x in tmp_path.iterdir()) == ["a.csv", "a_neuron_spike.csv", "a_time.csv"]

@@ -14,6 +14,8 @@ _DECAY, _FEEDBACK, _TRANSIT = 0.65, 0.41, 0.98
 _STIFFNESS, _EXTRACTION, _RESTING_VOLUME = 0.32, 0.34, 0.02
 # Euler's method is good to a percent with steps up to this many seconds.
 LONGEST_STEP = 0.01
+# The seconds in which the response to the start of a run falls to 1e-4 of its size.
+SETTLING = 30.0
 
 
 class Vessels(NamedTuple):

@@ -1,5 +1,6 @@
 """Functional connectivity: the correlation of each pair of neurons, and its likeness to a given matrix."""
 
+from collections.abc import Callable
 from dataclasses import KW_ONLY
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -22,6 +23,7 @@ from fhnjax.solve.config import Stepping
 from fhnjax.solve.observer import Interval, Sample, Tally
 from fhnjax.solve.planning.choice import sample_spacing
 from fhnjax.solve.time import Time
+from fhnjax.system.batch import Batch
 from fhnjax.system.system import System
 
 Pairs = Float[Array, "neuron neuron lane"]
@@ -34,7 +36,7 @@ def _signal(given: Any) -> str:
     return given
 
 
-def _matrix(given: Any) -> np.ndarray:
+def as_matrix(given: Any) -> np.ndarray:
     if isinstance(given, str | Path):
         raise InputError(
             f"A measure's matrix is {str(given)!r}. In Python, give fhnjax.load_network({str(given)!r})."
@@ -65,7 +67,9 @@ class AbstractConnectivity(Measure):
 
     @property
     def undefined_where(self) -> str:  # type: ignore[override]
-        flow = ", or gain · u is so far below 0 that the blood flow stops" * (self.signal == "bold")
+        flow = ", or gain · u is so far below 0 that the blood flow stops. Then lower gain" * (
+            self.signal == "bold"
+        )
         return f"a neuron's signal is constant{flow}"
 
     @property
@@ -84,6 +88,15 @@ class AbstractConnectivity(Measure):
                 f"the BOLD signal. Give time.dt = {bold.LONGEST_STEP / self.time_unit:g} or less."
             )
         return self
+
+    def caution(self, runs: Callable[[], Batch], time: Time) -> str | None:
+        if self.signal != "bold" or time.discard * self.time_unit >= bold.SETTLING * (1 - 1e-9):
+            return None
+        return (
+            f"The BOLD signal takes {bold.SETTLING:g} s to settle, and until then all neurons' signals rise "
+            f"together, which {self.name} counts as correlation. Give time.discard = "
+            f"{bold.SETTLING / self.time_unit:g} or more."
+        )
 
     def begin(self, system: System) -> Tally:
         moments = _Moments(jnp.zeros(()), jnp.zeros(system.shape), jnp.zeros((system.n, *system.shape)))
@@ -131,7 +144,7 @@ class AbstractComparison(AbstractConnectivity):
     The matrix has a row and a column for each neuron of the network, or for each neuron of the group.
     """
 
-    matrix: Any = eqx.field(converter=_matrix)
+    matrix: Any = eqx.field(converter=as_matrix)
     # The entries above the diagonal, among the neurons that are measured.
     _wanted: Any = eqx.field(default=None, init=False, repr=False)
 

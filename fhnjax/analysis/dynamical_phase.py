@@ -14,9 +14,9 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from fhnjax.analysis.measure import scales_of
 from fhnjax.model.arrays import Field, State
 from fhnjax.model.model import Model
+from fhnjax.solve.planning.corners import scales_of
 from fhnjax.system.system import System
 
 # The angle at even times over one cycle, which rises from 0 to 2π. NaN for a neuron without such a cycle.

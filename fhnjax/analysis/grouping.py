@@ -1,5 +1,7 @@
 """A measure made ready for one model, and shown only the neurons of its group."""
 
+import warnings
+from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
@@ -8,10 +10,12 @@ from jaxtyping import Array, Float, Int
 
 from fhnjax.analysis.measure import NEURON, OTHER_NEURON, Measure
 from fhnjax.analysis.own import has_own_group
+from fhnjax.errors import FhnjaxWarning
 from fhnjax.model.model import Model
 from fhnjax.solve.config import Stepping
 from fhnjax.solve.observer import AbstractObserver, Interval, Sample, Samples
 from fhnjax.solve.time import Time
+from fhnjax.system.batch import Batch
 from fhnjax.system.system import System
 
 
@@ -32,7 +36,10 @@ def observer_of(measure: AbstractObserver, model: Model, time: Time) -> Any:
     if isinstance(measure, Measure):
         measure = measure.with_defaults(model, time)
         measure.result_dimensions(model)  # which checks its options against the model
-    return fitted(measure, model)
+    observer = fitted(measure, model)
+    if isinstance(observer, Measure) and (note := observer.caution(lambda: Batch.of(model, 0), time)):
+        warnings.warn(note, FhnjaxWarning, stacklevel=4)
+    return observer
 
 
 class AbstractWrapper(Measure):
@@ -55,6 +62,9 @@ class AbstractWrapper(Measure):
     @property
     def smooth_instead(self) -> str | None:  # type: ignore[override]
         return self.measure.smooth_instead
+
+    def caution(self, runs: Callable[[], Batch], time: Time) -> str | None:
+        return self.measure.caution(runs, time)
 
 
 class _InGroup(AbstractWrapper):

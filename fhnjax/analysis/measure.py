@@ -3,6 +3,7 @@
 import abc
 import dataclasses
 import math
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
@@ -18,7 +19,6 @@ from fhnjax.model.part import CHECKED
 from fhnjax.model.user_functions import instance_of
 from fhnjax.model.values import Bound, Rule, brief, convert
 from fhnjax.solve.config import Stepping
-from fhnjax.solve.devices import on_cpu
 from fhnjax.solve.observer import (
     STRETCHES,
     AbstractObserver,
@@ -28,7 +28,7 @@ from fhnjax.solve.observer import (
     in_stretch,
     stretch_sizes,
 )
-from fhnjax.solve.planning.time_scales import TimeScales, time_scales
+from fhnjax.solve.planning.corners import scales_of
 from fhnjax.solve.time import Time
 from fhnjax.system.batch import Batch
 from fhnjax.system.system import System
@@ -79,6 +79,14 @@ class Measure(AbstractObserver, **CHECKED):
     def result_dimensions(self, model: Model) -> Dimensions:
         """Of a measure `with_defaults`. One over neurons has all of the model's, whatever the group."""
         return {}
+
+    @property
+    def has_defaults(self) -> bool:
+        return type(self).with_defaults is not Measure.with_defaults
+
+    def caution(self, runs: Callable[[], Batch], time: Time) -> str | None:
+        """A warning, where the window makes its values mislead. Asked of a measure `for_model`."""
+        return None
 
     def stretches(self, tally: Any, system: System, stepping: Stepping) -> Stretches | None:
         """The measure over each stretch alone, where that has a meaning. NaN for one without samples."""
@@ -189,12 +197,6 @@ def option(path: str, default: float | None, bound: Bound = None) -> Any:
     """A numeric option of a measure, checked when it is given."""
     rule = Rule("model", bound, optional=default is None)
     return eqx.field(default=default, converter=lambda value: convert(value, path, rule))
-
-
-def scales_of(model: Model) -> TimeScales:
-    """Those of one run, from which a measure's defaults follow."""
-    with on_cpu():
-        return time_scales(Batch.of(model.for_seed(0), 0))
 
 
 def cycles(model: Model, count: float) -> float:

@@ -17,6 +17,7 @@ from fhnjax.model.one_coupling import all_edges
 from fhnjax.model.values import whole
 from fhnjax.solve.config import Stepping
 from fhnjax.solve.observer import Sample, stretch_sizes
+from fhnjax.solve.time import Time
 from fhnjax.system.neighbourhoods import Neighbourhoods
 from fhnjax.system.reductions import row_mean
 from fhnjax.system.system import System
@@ -53,16 +54,22 @@ class AbstractPhaseMeasure(Measure):
     def undefined_where(self) -> str | None:  # type: ignore[override]
         return _NO_CYCLE if self.phase == "dynamical" else None
 
+    @property
+    def has_defaults(self) -> bool:
+        return self.phase == "dynamical"
+
+    def with_defaults(self, model: Model, time: Time) -> Measure:
+        return self.holding(_steps=steps_for(model)) if self.has_defaults else self
+
     def for_model(self, model: Model) -> Any:
         if self.phase == "geometric":
             return self
         if any(rule.reads and "t" in getattr(x, "names", ()) for _, x, rule in model.neuron.numbers()):
             raise InputError(
                 f"{self.name} needs the cycle of the uncoupled neuron, whose equations name t. Move the "
-                "drive "
-                'to a stimulus, or use phase = "geometric".'
+                'drive to a stimulus, or use phase = "geometric".'
             )
-        return self.holding(_steps=steps_for(model))
+        return self.holding(_steps=max(self._steps, steps_for(model)))
 
     def _offsets(self, landmarks: Any, state: State) -> tuple[Field, Field]:
         x = state["u"] - (landmarks.u if self.centre_u is None else self.centre_u)
@@ -106,18 +113,21 @@ class OrderParameter(AbstractPhaseMeasure, AbstractReduction):
 
 
 def edges_among(model: Model, members: np.ndarray) -> Int[np.ndarray, "2 edge"]:
-    """The targets and the sources, numbered by their order among the `members`."""
+    """The targets and the sources, numbered by their order among the `members`.
+
+    An edge counts whatever its weight, which may differ between the runs of a sweep.
+    """
     edges, place = all_edges(model), np.full(model.network.n, -1)
     place[members] = np.arange(len(members))
     ends = place[np.stack([edges.targets, edges.sources])]
-    return ends[:, (ends >= 0).all(0) & (np.asarray(edges.weights) != 0)]
+    return ends[:, (ends >= 0).all(0)]
 
 
 class LocalOrder(AbstractPhaseMeasure, AbstractReduction):
     """For each neuron, the order parameter of its neighbourhood, averaged over the samples.
 
     A neighbourhood holds the neuron itself and all that it hears. With `reach` it holds instead the neuron
-    and so many on either side of it, in the order of their numbers and round the ends.
+    and so many on either side of it, in the order of their numbers, or of the `group`, and round the ends.
     """
 
     _: KW_ONLY

@@ -288,14 +288,20 @@ def _kurtosis(sums: Sums, samples: Array) -> Lanes:
 def _can_lock(system: System, stepping: Stepping) -> Verdict:
     """Whether anything acts on the phases. Equal neurons left to themselves keep any differences."""
     acts = jnp.full(system.shape[1], system.control is not None or system.is_driven)
+    seen = jnp.zeros((system.whole.n, 1), bool).at[system.neurons].set(True)
     for links in system.links:
-        acts |= links.between_neurons().any(0) & over_rows(jnp.any, links.coupling.size() != 0)
+        acts |= (links.between_neurons() & links.at_targets(seen)).any(0) & over_rows(
+            jnp.any, links.coupling.size() != 0
+        )
     # Multiples of the golden ratio fall in step with no period.
     times = stepping.discard + _window(stepping) * (jnp.arange(256) * (math.sqrt(5) - 1) / 2 % 1)
     for stimulus in system.stimuli:
-        first = stimulus.at(times[:1])
+        first, reach = stimulus.at(times[:1]), seen & system.whole.members(stimulus.group)
         differs = jax.lax.map(
-            lambda t, at=stimulus.at, first=first: over_rows(jnp.any, at(t[None]) != first), times
+            lambda t, at=stimulus.at, first=first, reach=reach: over_rows(
+                jnp.any, (at(t[None]) != first) & reach
+            ),
+            times,
         )
         acts |= differs.any(0)
     return acts

@@ -1,10 +1,12 @@
 """Measures of how u varies in time: its spectrum, its autocorrelation, and its response at one frequency."""
 
 import math
+from collections.abc import Callable
 from dataclasses import KW_ONLY
 from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -16,16 +18,20 @@ from fhnjax.analysis.measure import Dimensions, Measure, cycles, option
 from fhnjax.errors import InputError, unknown
 from fhnjax.model.arrays import Field, Lanes, Value, safe_root
 from fhnjax.model.model import Model
-from fhnjax.model.values import whole
+from fhnjax.model.values import flag, whole
 from fhnjax.solve.config import Stepping
+from fhnjax.solve.devices import on_cpu
 from fhnjax.solve.observer import Sample, stretch_sizes
 from fhnjax.solve.planning.choice import sample_spacing
 from fhnjax.solve.time import Time
+from fhnjax.system.batch import Batch
 from fhnjax.system.reductions import row_mean
 from fhnjax.system.system import System
 
 _SIGNALS = ("u", "mean")
 _FREQUENCIES = 256
+# The share of the mean of u that may pass for a response without a warning.
+_LEAK = 2e-4
 
 
 def _signal(given: Any) -> str:
@@ -45,22 +51,47 @@ class AbstractSignalMeasure(Measure):
 
 
 class FourierResponse(AbstractForcedMeasure):
-    """|2 ⟨ū(t) exp(2πi frequency t)⟩|: the amplitude of the mean of u at one frequency."""
+    """|2 ⟨ū(t) exp(2πi frequency t)⟩|: the amplitude of the mean of u at one frequency.
+
+    Unless the window holds whole cycles, the mean of ū over time leaks into the result. `subtract_mean` takes
+    that mean off first.
+    """
 
     _: KW_ONLY
+    subtract_mean: bool = eqx.field(static=True, default=False, converter=lambda x: flag(x, "subtract_mean"))
     name: str = eqx.field(static=True, default="fourier_response")
 
-    def begin(self, system: System) -> Float[Array, "2 lane"]:
+    def caution(self, runs: Callable[[], Batch], time: Time) -> str | None:
+        if self.subtract_mean:
+            return None
+        with on_cpu():
+            look = jax.jit(lambda batch: self.forcing_frequency(System(batch, float)))
+            counts = np.asarray(look(runs())) * (time.end - time.discard)
+        if not (abs(np.sinc(counts)) > _LEAK).any():
+            return None
+        return (
+            f"The window from time.discard to time.end holds no whole number of the cycles of {self.name}, "
+            "so the mean of u leaks into that measure. Give it subtract_mean = true, or a window of whole "
+            "cycles."
+        )
+
+    def begin(self, system: System) -> tuple[Array, Array, Lanes]:
+        """The sums of ū times the wave, of the wave, and of ū."""
         self.forcing_frequency(system)
-        return jnp.zeros((2, system.shape[1]))
+        return jnp.zeros((2, system.shape[1])), jnp.zeros((2, system.shape[1])), jnp.zeros(system.shape[1])
 
-    def at_sample(self, tally: Array, system: System, sample: Sample) -> Array:
-        angle = 2 * math.pi * self.forcing_frequency(system) * sample.t
-        return tally + row_mean(sample.state["u"]) * jnp.stack([jnp.cos(angle), jnp.sin(angle)])
+    def at_sample(self, tally: Any, system: System, sample: Sample) -> Any:
+        angle, mean = 2 * math.pi * self.forcing_frequency(system) * sample.t, row_mean(sample.state["u"])
+        wave = jnp.stack([jnp.cos(angle), jnp.sin(angle)])
+        others = (tally[1] + wave, tally[2] + mean) if self.subtract_mean else tally[1:]
+        return tally[0] + mean * wave, *others
 
-    def finish(self, tally: Array, system: System, stepping: Stepping) -> Lanes:
+    def finish(self, tally: Any, system: System, stepping: Stepping) -> Lanes:
         is_seen = 2 * abs(self.forcing_frequency(system)) * stepping.save_every < 1
-        return jnp.where(is_seen, 2 * safe_root((tally**2).sum(0)) / stretch_sizes(stepping).sum(), jnp.nan)
+        (products, waves, total), count = tally, stretch_sizes(stepping).sum()
+        return jnp.where(
+            is_seen, 2 * safe_root(((products - waves * total / count) ** 2).sum(0)) / count, jnp.nan
+        )
 
     @property
     def undefined_where(self) -> str:  # type: ignore[override]

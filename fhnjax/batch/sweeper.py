@@ -5,12 +5,14 @@ over, and skipping each tile whose points are all known.
 """
 
 import contextlib
+import functools
 from collections.abc import Generator, Iterator, Sequence
 from typing import Protocol
 
 import numpy as np
 
 from fhnjax.analysis.drift import observer_for
+from fhnjax.analysis.measure import Measure
 from fhnjax.batch.executor import Executor, Underway
 from fhnjax.batch.experiment import Experiment
 from fhnjax.batch.grid import Points, Variant
@@ -23,6 +25,7 @@ from fhnjax.batch.work import Snapshot, Work
 from fhnjax.solve.devices import on_cpu
 from fhnjax.solve.kernel import needs_of
 from fhnjax.solve.observer import AbstractObserver
+from fhnjax.solve.planning.corners import slowest
 from fhnjax.solve.status import EXPLANATIONS, NO_CATEGORY, Status
 
 _SETTLE = "Raise time.discard and time.end, or give sweep.settle to solve just these for longer."
@@ -54,7 +57,9 @@ class Sweeper:
             if experiment.settle > 1:
                 self.schedule.require_longer(experiment.settle)
             model = self.schedule.largest_model
-            self.measures = [each.with_defaults(model, experiment.timing) for each in measures]
+            by_lane = {self.grid.paths[d]: self.grid.coordinates[d] for d in self.grid.lane_places}
+            typical = slowest(model, by_lane) if any(each.has_defaults for each in measures) else model
+            self.measures = [each.with_defaults(typical, experiment.timing) for each in measures]
             self.point_results = PointResults(
                 self.grid,
                 self.measures,
@@ -145,6 +150,14 @@ class Sweeper:
             undefined &= columns["status"] == Status.FINE
             if measure.undefined_where and undefined.any():
                 yield f"{measure.name} has no value at {share(undefined)}, where {measure.undefined_where}."
+        with on_cpu():
+            cautions = [
+                observer.caution(functools.partial(variant.batch, variant.points), variant.time)
+                for variant, observers in self._observers.items()
+                for observer in observers
+                if isinstance(observer, Measure)
+            ]
+        yield from dict.fromkeys(filter(None, cautions))
         if self.step_check is not None:
             yield from self.step_check.warnings()
             if columns["drifting"].any():

@@ -58,7 +58,7 @@ def export(result: xarray.Dataset | str | Path, path: str | Path, *, overwrite: 
 
 def _tables(result: xarray.Dataset, path: Path) -> dict[Path, xarray.Dataset]:
     """Variables with other rows than the rest get a file of their own, named after those rows."""
-    if result.attrs.get("kind") == "sweep":
+    if result.attrs.get("kind") in ("sweep", "analysis"):
         return _tables_of_measures(result, path)
     edges = [str(name) for name in result.dims if str(name).endswith("_edge")]
     rows = edges + ["neuron"] * ("neuron" in result.dims)

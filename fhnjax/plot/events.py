@@ -13,6 +13,9 @@ from fhnjax.plot import places, runs, style, windows
 if TYPE_CHECKING:
     from fhnjax.model.model import Model
 
+# With more swings over its whole range a curve is a solid block. Its running mean spans 1 / the second.
+_MOST_SWINGS, _SMOOTHING = 100, 50
+
 
 def _analysed(result: xarray.Dataset, model: "Model | None", measure: str) -> xarray.Dataset:
     if isinstance(result, xarray.Dataset) and "spike_times" in result:
@@ -66,12 +69,21 @@ def order(
 ) -> Axes:
     """Draw the order parameter r(t), which is 1 in synchrony.
 
+    Where r swings too often to be read, a running mean is drawn over it.
+
     Args:
         result: A whole run, or the result of `fhnjax.analyse` for a group or for the dynamical phase.
         window, model, ax: As in `raster`.
     """
     r = _analysed(result, model, "sync_error")["r"].sel(time=slice(*windows.span(result, window)))
     ax, time = style.axes_or_new(ax), r["time"].values
-    ax.plot(time, r, color=style.LINE_COLOURS[0], linewidth=0.8, rasterized=len(r) > style.MOST_VECTORS)
+    is_solid = np.abs(np.diff(r)).sum() > _MOST_SWINGS * np.ptp(r.values)
+    look = {"color": style.LINE_COLOURS[0], "linewidth": 0.8, "rasterized": len(r) > style.MOST_VECTORS}
+    ax.plot(time, r, alpha=0.25 if is_solid else 1, label="r", **look)  # type: ignore[arg-type]
+    if is_solid:
+        samples = max(2, len(r) // _SMOOTHING)
+        label = f"mean over {samples * (time[1] - time[0]):.3g} units of time"
+        ax.plot(time, r.rolling(time=samples, center=True).mean(), label=label, **look)  # type: ignore[arg-type]
+        style.legend_below(ax, ax.get_legend_handles_labels()[0])
     ax.set(xlabel="time", ylabel="order parameter r", xlim=(time[0], time[-1]), ylim=(0, 1.03))
     return ax

@@ -191,7 +191,11 @@ def _image(ax: Axes, values: xarray.DataArray, label: str) -> None:
     )
     for axis, name in zip((ax.yaxis, ax.xaxis), map(str, values.dims), strict=True):
         ticks = np.arange(0, values.sizes[name], math.ceil(values.sizes[name] / 10))
-        axis.set_ticks(ticks, [f"{x:g}" for x in values[name].values[ticks]])
+        named = values.coords.get(name.replace("neuron", "label")) if "neuron" in name else None
+        if named is None:
+            axis.set_ticks(ticks, [f"{x:g}" for x in values[name].values[ticks]])
+        else:
+            axis.set_ticks(ticks, map(style.plain, named.values[ticks]), rotation=90 * (axis is ax.xaxis))
         axis.set_label_text(readable(name))
     ax.set_facecolor(style.UNDEFINED)
     ax.figure.colorbar(image, ax=ax, label=label, shrink=0.8)
@@ -216,7 +220,7 @@ def connectivity(
     """
     measure = _named(result, measure, 2, "matrix")
     wanted = stored.target_matrix(result, measure) if target is None else np.asarray(target, float)
-    figure = style.sized(figure, 5.2 if wanted is None else 14.5, 4.4)
+    figure = style.sized(figure, 5.2 if wanted is None else 15, 4.4)
     axes = figure.subplots(1, 1 if wanted is None else 3, squeeze=False)[0]
     values = matrix(result, measure, at, axes[0])
     if wanted is None:

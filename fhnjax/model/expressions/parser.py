@@ -182,5 +182,8 @@ class _Parser:
         self._expect(")", "an operator, ',' or ')'")
         if not function.fewest <= len(arguments) <= function.most:
             count = " to ".join(map(str, sorted({function.fewest, function.most})))
-            raise self._error(token, f"gives {token.text} {len(arguments)} argument(s)", f"Give it {count}.")
+            fix = f"Give it {count}." + " It compares its arguments, and not neurons." * (
+                token.text in ("min", "max")
+            )
+            raise self._error(token, f"gives {token.text} {len(arguments)} argument(s)", fix)
         return self._call(token, token.text, *arguments)
