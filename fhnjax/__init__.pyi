@@ -13,7 +13,7 @@ from .batch.experiment import Experiment as Experiment
 from .errors import FhnjaxWarning as FhnjaxWarning
 from .errors import InputError as InputError
 from .inverse.estimate.verdict import Estimate as Estimate
-from .inverse.fit.fitting import Fit as Fit
+from .inverse.fit.result import Fit as Fit
 from .inverse.threshold.result import Threshold as Threshold
 from .inverse.threshold.result import ThresholdCurve as ThresholdCurve
 from .io.experiment.network_table import load_network as load_network

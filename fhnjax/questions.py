@@ -10,7 +10,8 @@ from fhnjax.batch.experiment import Experiment
 from fhnjax.errors import FhnjaxWarning
 from fhnjax.inverse.estimate.estimation import find_estimate
 from fhnjax.inverse.estimate.verdict import Estimate
-from fhnjax.inverse.fit.fitting import Fit, find_fit
+from fhnjax.inverse.fit.fitting import find_fit
+from fhnjax.inverse.fit.result import Fit
 from fhnjax.inverse.job import Job
 from fhnjax.inverse.threshold.result import Threshold, ThresholdCurve
 from fhnjax.inverse.threshold.search import find_threshold
@@ -68,50 +69,85 @@ def fit(
     model: Model | Experiment,
     parameters: str | Sequence[str] | None = None,
     *,
-    measure: MeasureLike | None = None,
-    target: float | None = None,
+    measure: MeasureLike | Sequence[MeasureLike] | None = None,
+    target: Any = None,
+    weights: Sequence[float] | None = None,
+    scale: str | Sequence[str] | None = None,
+    separate: bool | Sequence[str] | None = None,
     bounds: Mapping[str, Sequence[float]] | None = None,
     symmetric: bool | None = None,
     total: float | None = None,
     sparsity: float | None = None,
-    tolerance: float | None = None,
+    energy: float | None = None,
+    tolerance: float | Sequence[float] | None = None,
     starts: int | None = None,
     iterations: int | None = None,
+    learning_rate: float | None = None,
     seeds: int | None = None,
     seed: int | None = None,
+    resample: bool | None = None,
+    window: float | None = None,
     device: str | None = None,
     progress: bool = True,
     **time: Unpack[TimeOptions],
 ) -> Fit:
-    """Change `parameters`, from the model's values, until `measure` meets `target`.
+    r"""Change `parameters`, from the model's values, until each measure meets its target.
 
-    A target out of reach, such as 0 for an error, gives the closest that was found.
+    The fit minimises the loss
+
+    $$\sum_k w_k\, (\text{measure}_k - \text{target}_k)^2 + \text{energy} \int \sum_i s_i(t)^2\, dt,$$
+
+    where each measure is a mean over seeds, the square of an array is the mean over its entries, and $s_i$
+    is the fitted input to neuron $i$. A target out of reach, such as 0 for an error, gives the closest that
+    was found. Printing the result says whether the fit converged.
 
     Args:
         model: A model, or an experiment whose [fit] table the other arguments override.
-        parameters: Dotted paths. "network.weights", a list or a matrix has one unknown per entry or edge.
-        measure: Any with a gradient. Default: "sync_error".
-        target: The value wanted of its mean over the seeds.
+        parameters: Dotted paths. Weights, a list, a matrix or "stimulus.0.values" has one unknown for each
+            entry or edge.
+        measure: Any with a gradient, or a list of them. Default: "sync_error".
+        target: The value wanted, or for a list of measures a list of values. For a measure that is an array,
+            one number or an array, in which NaN marks an entry to ignore.
+        weights: The weight of each measure in the loss. Default: 1 for each.
+        scale: "log" compares a measure with its target by their logarithms, which suits a spectrum. One for
+            all measures, or a list. Default: "linear".
+        separate: The paths at which one value for all becomes a value for each neuron or edge, or True for
+            all the `parameters`. Default: none.
         bounds: (lowest, highest) by path. By default strengths, weights and gains do not turn negative.
         symmetric: Whether each edge's value equals that of the edge back.
-        total: The sum that the weights are scaled to, and keep.
-        sparsity: The weight of a penalty on the size of lists and weights, such as 0.1.
+        total: The sum that the network's weights are scaled to, and keep.
+        sparsity: The weight of a penalty that switches off entries of lists, edges, or neurons' waveforms.
+        energy: The price of a fitted waveform's energy. Default 0.
         tolerance: How near the target is near enough. Default: 1e-3 of it, or 1e-6 for a target of 0.
-        starts: The model's values, and random others. Default 4.
-        iterations: The most to take. The moves shrink over them, to a fiftieth. Default 120.
-        seeds: How many to fit on. Default: 8 with noise, else 1. The result is checked on further ones.
+        starts: The number of first guesses: the model's values, and random others. Default 4.
+        iterations: The maximum number of gradients for each start. Default: 300, or 2,000 for a waveform.
+        learning_rate: The length of the first steps, as a share of the unknowns' size. Default 0.15.
+        seeds: The number of runs in each mean. Default: 8 with noise, else 1.
         seed: The first seed. Default 0.
+        resample: Whether every iteration takes new seeds. Default: yes for a model with noise.
+        window: The time after which the gradient forgets the state, so that it stays useful over a long or
+            chaotic run. Default: about four of the neuron's cycles with noise, else the whole run.
         device: "cpu", "gpu", or one of several, such as "gpu:1". Default: a GPU if JAX finds one and the
             work is large enough to gain from it.
         progress: Whether to show a bar on standard error.
         **time: The keys of the [time] table. Only `end` is needed.
+
+    >>> import fhnjax as fhn
+    >>> model = fhn.Model(fhn.Classic(current=[0.5, 0.7]), fhn.networks.pair(), fhn.Diffusive(0.1))
+    >>> found = fhn.fit(model, "coupling.strength", target=0.05, end=200, discard=100, progress=False)
+    >>> found.converged, round(found.achieved, 3)
+    (True, 0.05)
     """
     require_time_keys(time, fit)
     settings: dict[str, Any] = {"parameters": parameters, "measure": measure, "target": target}
+    settings |= {"weights": weights, "scale": scale, "separate": separate, "energy": energy}
     settings |= {"symmetric": symmetric, "total": total, "sparsity": sparsity, "tolerance": tolerance}
     settings |= {"bounds": bounds, "starts": starts, "iterations": iterations, "seeds": seeds}
-    return Job.of(model, "fit", seed, time, device, **settings).call(
-        "fit", find_fit, bars=functools.partial(progress_bar, progress)
+    settings |= {"learning_rate": learning_rate, "resample": resample, "window": window}
+    return _with_warnings(
+        Job.of(model, "fit", seed, time, device, **settings).call(
+            "fit", find_fit, bars=functools.partial(progress_bar, progress)
+        )
     )
 
 
@@ -175,7 +211,10 @@ def estimate(
     reading = {key: job.settings.pop(key) for key in RECORDING_KEYS if key in job.settings}
     if "data" in job.settings:
         job.settings["data"] = recording_data(job.settings["data"], job.model, **reading)
-    found = job.call("estimate", find_estimate, bars=functools.partial(progress_bar, progress))
+    return _with_warnings(job.call("estimate", find_estimate, bars=functools.partial(progress_bar, progress)))
+
+
+def _with_warnings(found: Any) -> Any:
     for note in found.notes:
-        warnings.warn(note, FhnjaxWarning, stacklevel=2)
+        warnings.warn(note, FhnjaxWarning, stacklevel=3)
     return found

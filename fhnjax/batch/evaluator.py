@@ -3,20 +3,17 @@
 import concurrent.futures
 import dataclasses
 import itertools
-from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float, Int
 
-from fhnjax.analysis.grouping import fitted
-from fhnjax.analysis.measure import Measure
+from fhnjax.analysis.grouping import observer_of
 from fhnjax.batch.executor import capacity_of
 from fhnjax.batch.unknowns import Columns, Unknowns
 from fhnjax.cores import available_cores
-from fhnjax.errors import InputError
 from fhnjax.solve import kernel
 from fhnjax.solve.devices import Load, on, on_cpu, place
 from fhnjax.solve.observer import AbstractObserver
@@ -24,7 +21,12 @@ from fhnjax.solve.planning.choice import Needs
 from fhnjax.solve.planning.plan import Plan, Requirements
 from fhnjax.solve.planning.soundness import has_exact_gradient, refuse_gradient
 from fhnjax.solve.time import Time
+from fhnjax.system.components import Components
 from fhnjax.system.influence import components_of
+
+T = TypeVar("T")
+Seeds = Int[np.ndarray, " lane"]
+Tile = tuple[Columns, Seeds]
 
 
 class Measured(NamedTuple):
@@ -58,7 +60,7 @@ class Evaluator:
         self.unknowns, self.time, self.gradients = unknowns, time, gradients
         unknowns.measured_by(measures)
         self.needs = Needs(fixed_steps=True, tangents=kernel.needs_of(measures).tangents)
-        self.measures = tuple(self._ready(each) for each in measures)
+        self.measures = tuple(observer_of(each, unknowns.model, time) for each in measures)
         self.placement = place(device, Load.of(unknowns.model, lanes), min(lanes, available_cores()))
         self.capacity = capacity_of(self.placement.devices, None, None)
         widest = max(1, self.capacity.elements // 4 // unknowns.model.size)
@@ -67,63 +69,63 @@ class Evaluator:
         self._requirements: Requirements | None = None
         self._said: set[str] = set()
 
-    def _ready(self, observer: AbstractObserver) -> AbstractObserver:
-        model = self.unknowns.model
-        if isinstance(observer, Measure):
-            observer = observer.with_defaults(model, self.time)
-            if names := list(observer.result_dimensions(model)):
-                raise InputError(
-                    f"{observer.name} has a value for each {' and '.join(names)}, and a threshold or a fit "
-                    "needs one number. Give another measure, or differentiate this one with "
-                    "fhnjax.simulator."
-                )
-        return fitted(observer, model)
+    def __call__(self, columns: Columns, seeds: Seeds) -> Measured:
+        """For measures of one shape. `gradients` must be "forward" or None."""
+        solved = self.each_tile(self._solve, self.tiles(columns, seeds))
+        values, gradient, status = joined(solved, len(seeds))
+        return Measured(
+            np.where(status, np.nan, np.array(values, float)), np.where(status, np.nan, gradient), status
+        )
 
-    def __call__(self, columns: Columns, seeds: Int[np.ndarray, " lane"]) -> Measured:
-        count = len(seeds)
-        order = np.resize(np.arange(count), (-(-count // self.width), self.width))
+    def values(self, columns: Columns, seeds: Seeds) -> list[Float[np.ndarray, "*own lane"]]:
+        """Of each measure, whatever its shape."""
+        values, _, status = joined(self.each_tile(self._solve, self.tiles(columns, seeds)), len(seeds))
+        return [np.where(status, np.nan, x) for x in values]
+
+    def tiles(self, columns: Columns, seeds: Seeds) -> list[Tile]:
+        """The lanes in tiles of one width, with `plan` made fit for them. The last tile repeats some."""
+        order = np.resize(np.arange(len(seeds)), (-(-len(seeds) // self.width), self.width))
         tiles = [(columns[:, lanes], seeds[lanes]) for lanes in order]
         with on_cpu():
             requirements = Requirements.of(self.unknowns.batch(*tile) for tile in tiles)
-        self._requirements = (
-            requirements if self._requirements is None else self._requirements.widened(requirements)
+        if self._requirements is not None:
+            requirements = self._requirements.widened(requirements)
+        if requirements != self._requirements:
+            self.plan, self._requirements = self._planned(requirements), requirements
+            self.plan.warn(self._said)
+        return tiles
+
+    def _planned(self, requirements: Requirements) -> Plan:
+        model, reversible = self.unknowns.model, self.gradients == "reverse"
+        return Plan.of(
+            model, self.time, requirements, self.needs, reversible=reversible, for_gpu=self.capacity.is_gpu
         )
-        reversible = self.gradients == "reverse"
-        self.plan = Plan.of(
-            self.unknowns.model,
-            self.time,
-            self._requirements,
-            self.needs,
-            reversible=reversible,
-            for_gpu=self.capacity.is_gpu,
-        )
-        self.plan.warn(self._said)
+
+    def each_tile(self, function: Callable[..., T], tiles: Sequence[tuple[Any, ...]]) -> list[T]:
+        """`function(*tile, device)`, on all cores or devices. A tile's position decides its device."""
+        tasks = [(*tile, device) for tile, device in zip(tiles, itertools.cycle(self.placement.devices))]
+        if len(tasks) == 1:
+            return [function(*tasks[0])]
         with concurrent.futures.ThreadPoolExecutor(self.capacity.workers) as pool:
-            solved = list(
-                pool.map(
-                    lambda tile, device: self._solve(tile[0], tile[1], device),
-                    tiles,
-                    itertools.cycle(self.placement.devices),
-                )
-            )
-        values, gradient, status = (
-            np.concatenate(part, -1)[..., :count] for part in zip(*solved, strict=True)
-        )
-        return Measured(np.where(status, np.nan, values), np.where(status, np.nan, gradient), status)
+            return list(pool.map(lambda task: function(*task), tasks))
 
-    def _solve(self, columns: Columns, seeds: np.ndarray, device: Any) -> tuple[np.ndarray, ...]:
-        model, plan = self.unknowns.model, self.plan
-        in_reverse = self.gradients == "reverse"
-        solve = kernel.compiled(device.platform, self.width * model.size, in_reverse=in_reverse).solve
+    def components(self, columns: Columns, seeds: Seeds) -> Components | None:
+        """What a Lyapunov exponent needs to know of the network's layers."""
+        if not self.needs.tangents:
+            return None
+        with on_cpu():
+            plain = self.unknowns.batch(columns, seeds)
+            components = components_of(plain, weights_move=self._is_exact)
+        solver = self.plan.config.solver
+        if self._is_exact and not has_exact_gradient(
+            dataclasses.replace(plain, components=components), solver
+        ):
+            refuse_gradient(solver)
+        return components
 
-        components = None
-        if self.needs.tangents:
-            with on_cpu():
-                plain = self.unknowns.batch(columns, seeds)
-                components = components_of(plain, weights_move=self._is_exact)
-            plain = dataclasses.replace(plain, components=components)
-            if self._is_exact and not has_exact_gradient(plain, plan.config.solver):
-                refuse_gradient(plan.config.solver)
+    def _solve(self, columns: Columns, seeds: Seeds, device: Any) -> Any:
+        plan, components = self.plan, self.components(columns, seeds)
+        solve = kernel.compiled(device.platform, self.width * self.unknowns.model.size).solve
 
         def first_measure(columns: Columns) -> tuple[Any, Any]:
             batch = dataclasses.replace(self.unknowns.batch(columns, seeds), components=components)
@@ -135,15 +137,18 @@ class Evaluator:
 
         # Lanes are independent, so one pass differentiates them all.
         with on(device):
-            directions = np.eye(len(columns))[: self.moving, :, None] * np.ones(self.width)
             if self.gradients is None:
                 gradient, found = np.full(columns.shape, np.nan), first_measure(columns)[1]
-            elif self.gradients == "reverse":
-                value, pull_back, found = jax.vjp(first_measure, columns, has_aux=True)
-                (gradient,) = pull_back(jnp.ones_like(value))
-            elif self.moving == 1:
-                slope, found = along(directions[0])
-                gradient = slope[None]
             else:
-                gradient, found = jax.vmap(along, out_axes=(0, None))(directions)
-            return np.array(found[0], float), np.asarray(gradient), np.asarray(found[1])
+                directions = np.eye(self.moving, len(columns))[..., None] * np.ones(self.width)
+                if self.moving == 1:
+                    slope, found = along(directions[0])
+                    gradient = slope[None]
+                else:
+                    gradient, found = jax.vmap(along, out_axes=(0, None))(directions)
+            return jax.device_get((found[0], gradient, found[1]))
+
+
+def joined(by_tile: Sequence[T], lanes: int) -> T:
+    """The tiles' arrays side by side, without the lanes that only filled the last tile."""
+    return jax.tree.map(lambda *parts: np.concatenate(parts, -1)[..., :lanes], *by_tile)

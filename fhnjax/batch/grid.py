@@ -17,6 +17,7 @@ from fhnjax.labels import unlabelled
 from fhnjax.model.model import Model
 from fhnjax.model.paths import locate
 from fhnjax.model.places import Place
+from fhnjax.model.stimuli import Samples
 from fhnjax.model.values import Rule, as_floats, brief, convert, whole
 from fhnjax.solve.devices import Load
 from fhnjax.solve.time import SWEEPABLE, Time, overridden
@@ -31,7 +32,7 @@ def axis_values(path: str, given: Any) -> Float[np.ndarray, " value"]:
     """An axis from a list, or from a mapping with `from`, `to`, `points` and perhaps `scale`."""
     name = f"the axis {path!r}"
     if isinstance(given, Mapping):
-        values = _spaced(name, given)
+        values = spaced(name, given)
     else:
         if isinstance(given, range):
             limits.require_points(len(given), f"points on {name}", _FEWER_POINTS)
@@ -47,7 +48,7 @@ def axis_values(path: str, given: Any) -> Float[np.ndarray, " value"]:
     return values
 
 
-def _spaced(name: str, given: Mapping[str, Any]) -> Float[np.ndarray, " value"]:
+def spaced(name: str, given: Mapping[str, Any]) -> Float[np.ndarray, " value"]:
     keys = ("from", "to", "points", "scale")
     for key in given:
         if key not in keys:
@@ -238,6 +239,15 @@ def changes_edges(model: Model, place: Place) -> bool:
 
 def require_effect(model: Model, path: str, place: Place, places: list[Place], role: str) -> None:
     """A flat diagram would pass for a finding."""
+    if (
+        role == "axis"
+        and (place.section, place.name, place.entry) == ("stimulus", "values", ())
+        and isinstance(place.part(model.sections()), Samples)
+    ):
+        raise InputError(
+            f"The axis {path!r} is a whole waveform. Sweep {place.owner}.amplitude, or one sample, such as "
+            f"{path}.0."
+        )
     couplings, projections, opening = (
         model.all_couplings(),
         model.projections(),

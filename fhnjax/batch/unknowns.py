@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
@@ -13,9 +14,11 @@ from fhnjax.batch.grid import changes_edges, require_distinct, require_effect
 from fhnjax.errors import InputError, unknown
 from fhnjax.model.model import Model
 from fhnjax.model.networks.network import Topology
+from fhnjax.model.networks.placement import Placement
 from fhnjax.model.part import Part
 from fhnjax.model.paths import locate
 from fhnjax.model.places import Place
+from fhnjax.model.stimuli import Samples
 from fhnjax.model.values import Composite, Rule, brief, is_plain
 from fhnjax.system.batch import Batch
 
@@ -44,6 +47,7 @@ class Unknowns:
         places = {path: _place(model, path) for path in paths}
         require_distinct([(path, places[path]) for path in paths], "parameters")
         for path, place in places.items():
+            model = _with_own_edges(model, place)
             require_effect(model, path, place, list(places.values()), "parameter")
             model = _with_place(model, path, place)
         if model.follows_seed and paths:
@@ -64,7 +68,7 @@ class Unknowns:
 
     def measured_by(self, measures: Sequence[Any]) -> None:
         single = Batch.of(self.model, 0, reads_edges=any(each.reads_edges for each in measures))
-        self._single = dataclasses.replace(single, fingerprint=fingerprint(self.model, measures))
+        self.single = dataclasses.replace(single, fingerprint=fingerprint(self.model, measures))
 
     def _value(self, path: str, place: Place) -> tuple[np.ndarray, Rule, Topology | None]:
         parts = self.model.sections()
@@ -76,6 +80,8 @@ class Unknowns:
         part = place.part(parts)
         numbers = {} if part is None else {name: (x, rule) for name, x, rule in part.numbers()}
         value, rule = numbers.get(place.name, (None, Rule()))
+        if is_waveform(self.model, place):
+            return np.asarray(part.values)[place.entry], Rule(), None
         for key in place.inner:
             rule = next(x[2] for x in value.numbers() if x[0] == key) if isinstance(value, Part) else rule
             value = value.get(key)
@@ -95,36 +101,73 @@ class Unknowns:
         owner = place.owner if place.owner in projections else "coupling"  # A response has that one's edges.
         return value, rule, projections[owner].topology if value.ndim == 2 else None
 
-    def batch(self, columns: Columns, seeds: np.ndarray) -> Batch:
-        """One lane for each column, which may be traced."""
+    def batch(self, columns: Columns, seeds: Any, single: Batch | None = None) -> Batch:
+        """One lane for each column, which may be traced. Under jit, `single` stands for `self.single`."""
         values = {}
         for each in self.each:
             rows = columns[each.rows]
             if each.edges and len(each.shape) == 2:
-                matrix = jnp.zeros((*each.shape, rows.shape[1]))
-                rows = matrix.at[each.edges.targets, each.edges.sources].set(rows)
-            values[each.place] = rows if each.shape else rows[0]
-        return self._single.varied(self.model, values, seeds)
+                # Of each entry of the matrix, with a row of zeros for those off the edges.
+                numbers = np.full(each.shape, len(rows), np.int32)
+                numbers[each.edges.targets, each.edges.sources] = np.arange(len(rows))
+                rows = (jnp if isinstance(rows, jax.Array) else np).pad(rows, ((0, 1), (0, 0)))[numbers]
+            values[each.place] = rows.reshape(*each.shape, -1) if each.shape else rows[0]
+        return (single or self.single).varied(self.model, values, seeds)
 
     def by_path(self, vector: Vector, elsewhere: float = 0.0) -> dict[str, Any]:
         """Numbers, lists and matrices as a model takes them. A matrix is `elsewhere` off the edges."""
         found: dict[str, Any] = {}
         for each in self.each:
-            found[each.path] = vector[each.rows].copy() if each.shape else float(vector[each.rows][0])
+            found[each.path] = np.full(each.shape, elsewhere)
             if each.edges and len(each.shape) == 2:
-                found[each.path] = np.full(each.shape, elsewhere)
                 found[each.path][each.edges.targets, each.edges.sources] = vector[each.rows]
+            else:
+                found[each.path][...] = vector[each.rows].reshape(each.shape)
+            found[each.path] = found[each.path] if each.shape else float(found[each.path])
         return found
 
     def names(self) -> list[str]:
         """The path of each single number."""
         names = []
         for each in self.each:
-            ends = [f".{i}" for i in range(each.shape[0])] if each.shape else [""]
+            ends = ["".join(f".{i}" for i in entry) for entry in np.ndindex(each.shape)]
             if each.edges:
                 ends = [f".{i}.{j}" for i, j in zip(each.edges.targets, each.edges.sources, strict=True)]
             names += [each.path + end for end in ends]
         return names
+
+
+def is_waveform(model: Model, place: Place) -> bool:
+    return place.name == "values" and isinstance(place.part(model.sections()), Samples)
+
+
+def _with_own_edges(model: Model, place: Place) -> Model:
+    """A generator that draws edges for each pair of groups leaves no weights to change, so list them."""
+    edges = model.projections().get(place.owner)
+    if not place.is_weights or edges is None or edges.path is not None or model.follows_seed:
+        return model
+    listed = {"network": edges.as_network()} | dict.fromkeys(Placement._fields)
+    return model.replace({place.owner: place.part(model.sections()).rebuilt(listed)})
+
+
+def separated(model: Model, path: str) -> Model:
+    """With a value for each neuron or edge at `path`, where there was one for all."""
+    place, n = _place(model, path), model.network.n
+    if place.is_weights and not place.entry:
+        return model
+    (each,) = (unknowns := Unknowns(model, [path])).each
+    value = unknowns.by_path(unknowns.guess)[path]
+    if is_waveform(model, place) and not place.entry:
+        group = place.part(model.sections()).group
+        columns = n if group is None else len(model.groups[group])
+        return model if value.ndim == 2 else model.replace({path: np.outer(value, np.ones(columns))})
+    if place.entry or place.inner or each.rule.per == "model":
+        raise InputError(f"{path} cannot differ by neuron or by edge. Remove it from fit.separate.")
+    return (
+        model
+        if each.shape
+        else model.replace({path: np.full((n, n) if each.rule.per == "edge" else n, value)})
+    )
 
 
 def _with_place(model: Model, path: str, place: Place) -> Model:
@@ -156,10 +199,10 @@ def bounds_of(given: Any, paths: Sequence[str], job: str) -> dict[str, tuple[flo
     return found
 
 
-def path_list(given: Any, job: str) -> list[str]:
+def path_list(given: Any, job: str, key: str = "parameters") -> list[str]:
     paths = [given] if isinstance(given, str) else given
     if not isinstance(paths, list | tuple) or not paths or not all(isinstance(path, str) for path in paths):
-        raise InputError(f'{job}.parameters is {brief(given)}. List paths, such as ["coupling.strength"].')
+        raise InputError(f'{job}.{key} is {brief(given)}. List paths, such as ["coupling.strength"].')
     return list(paths)
 
 

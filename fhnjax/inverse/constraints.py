@@ -80,6 +80,21 @@ class Constraints:
             )
         )
 
+    def independent(self) -> Bool[np.ndarray, " unknown"]:
+        """One of each pair that symmetry ties."""
+        return np.arange(len(self.mirror)) <= self.mirror
+
+    def spread(self, x: Vector) -> Vector:
+        """From the `independent` unknowns to all."""
+        return np.where(self.independent(), x, x[self.mirror])
+
+    def gathered(self, gradient: Vector) -> Vector:
+        """The gradient in the `independent` unknowns."""
+        return gradient + np.where(np.arange(len(gradient)) < self.mirror, gradient[self.mirror], 0)
+
+    def in_pairs(self, chosen: Bool[np.ndarray, " unknown"]) -> Bool[np.ndarray, " unknown"]:
+        return chosen & chosen[self.mirror]
+
     def allowed(self, x: Vector, direction: Vector, frozen: Bool[np.ndarray, " unknown"]) -> Vector:
         """The part of `direction` that a small step from `x` can follow."""
         direction, free = (direction + direction[self.mirror]) / 2, ~frozen

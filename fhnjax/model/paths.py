@@ -29,6 +29,7 @@ from fhnjax.model.places import (
     positions_in,
     with_part,
 )
+from fhnjax.model.stimuli import Samples
 from fhnjax.model.values import OTHERS, Composite, is_plain, is_traced
 
 
@@ -116,6 +117,7 @@ def _names(parts: Sections, section: str, position: Any) -> list[str]:
     if not isinstance(part, Part):
         return ["intensity", "correlation_time"] if section == "noise" else []
     names = [name for name, _, _ in part.numbers()] + ["cells", "degree"] * (section == "space")
+    names += ["values"] * isinstance(part, Samples)
     if section.startswith("coupling") and (own := part.own_network()) is not None:  # type: ignore[attr-defined]
         names += [OWN_NETWORK + name for name in _network_names(own)]
     return list(dict.fromkeys([*names, *parts["neuron"].state_names])) if section == "response" else names

@@ -9,9 +9,10 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Int
 
 from fhnjax.errors import InputError
-from fhnjax.labels import side_by_side, unlabelled
+from fhnjax.labels import BY_POSITION, are_positions, axes_of, side_by_side, unlabelled
 from fhnjax.model.arrays import Field, Lanes, Value
 from fhnjax.model.expressions.expression import evaluated
 from fhnjax.model.interfaces import WholeModel, require_reach
@@ -49,6 +50,14 @@ class AbstractStimulus(Part):
     def next_break(self, t: Lanes) -> Field | None:
         """The first time after `t` at which the stimulus jumps or kinks; None if it is always smooth."""
         return None
+
+    def sample_times(self) -> Value | None:
+        """All of its breaks, if they are the times of its samples, which no gradient moves."""
+        return None
+
+    def placed(self, members: Int[Any, " member"], n: int) -> "AbstractStimulus":
+        """With what it holds for each of its group's `members` spread over all `n` neurons."""
+        return self
 
     def pace(self) -> Value:
         """How fast it turns between breaks, in radians per unit time."""
@@ -145,7 +154,15 @@ class Pulse(AbstractStimulus):
 
 
 class Samples(AbstractStimulus):
-    """amplitude · the straight lines through the points (`times`, `values`), and 0 outside them."""
+    """amplitude · the straight lines through the points (`times`, `values`), and 0 outside them.
+
+    Args:
+        times: At least two, in rising order.
+        values: One for each time, or one number for all times. For a waveform of each neuron's own, a row
+            for each time with a column for each neuron, or for each neuron of the `group`.
+        amplitude: A factor, which may differ by neuron.
+        on, group: As for any stimulus.
+    """
 
     times: Value
     values: Value
@@ -154,20 +171,57 @@ class Samples(AbstractStimulus):
     def check(self) -> None:
         if is_traced((self.times, self.values)):
             return
+        if len(axes := axes_of(self.values)) == 2 and not are_positions(axes[1][1]):
+            raise InputError(
+                f"The columns of stimulus.values have labels, such as {axes[1][1][0]!r}. They are taken in "
+                f"the order of the group's neurons. {BY_POSITION}"
+            )
         lists = side_by_side({"stimulus.times": self.times, "stimulus.values": self.values})
         for name, given in zip(("times", "values"), lists, strict=True):
             self._store(name, as_floats(given, f"stimulus.{name}"))
-        if self.times.ndim != 1 or self.times.shape != self.values.shape or len(self.times) < 2:
+        if not self.values.ndim:
+            self._store("values", np.full(self.times.shape, self.values))
+        fits = self.values.ndim <= 2 and self.values.shape[:1] == self.times.shape
+        if not fits or self.times.ndim != 1 or len(self.times) < 2:
             raise InputError(
                 f"stimulus.times and stimulus.values have shapes {self.times.shape} and {self.values.shape}. "
-                "Give two lists of the same length, at least 2."
+                "Give two lists of the same length, at least 2. For several waveforms, give the values as a "
+                "row for each time, with a column for each neuron."
             )
         if (backward := np.flatnonzero(np.diff(self.times) <= 0)).size:
             earlier, later = self.times[backward[0] : backward[0] + 2]
             raise InputError(f"stimulus.times goes from {earlier:g} to {later:g}. Give increasing times.")
 
     def at(self, t: Lanes) -> Field:
-        return self.amplitude * jnp.interp(t, self.times[:, 0], self.values[:, 0], left=0.0, right=0.0)
+        times, t = self.times[:, 0], jnp.atleast_1d(t)
+        k = jnp.clip(jnp.searchsorted(times, t, side="right", method="scan_unrolled") - 1, 0, len(times) - 2)
+        values = self.values if self.values.ndim == 3 else self.values[:, None]
+        if len(t) == 1:
+            before, after = jax.lax.dynamic_slice_in_dim(values, k[0], 2, allow_negative_indices=False)
+        else:
+            lanes = np.arange(values.shape[-1])
+            before, after = (values[row, :, lanes].T for row in (k, k + 1))
+        line = before + (t - times[k]) / (times[k + 1] - times[k]) * (after - before)
+        return self.amplitude * jnp.where((t < times[0]) | (t > times[-1]), 0.0, line)
+
+    def sample_times(self) -> Value:
+        return self.times
+
+    def placed(self, members: Int[Any, " member"], n: int) -> AbstractStimulus:
+        if self.values.ndim < 3:
+            return self
+        spread = jnp.zeros((len(self.values), n, self.values.shape[-1]), self.values.dtype)
+        return self.unchecked({"values": spread.at[:, members].set(self.values, unique_indices=True)})
+
+    def check_model(self, model: WholeModel) -> None:
+        super().check_model(model)
+        count = model.network.n if self.group is None else len(model.groups[self.group])
+        if np.ndim(self.values) == 2 and self.values.shape[1] != count:
+            whose = "the model" if self.group is None else f"the group {self.group}"
+            raise InputError(
+                f"stimulus.values has {self.values.shape[1]} columns. Give one for each of the {count} "
+                f"neurons of {whose}, or a plain list for them all."
+            )
 
     def next_break(self, t: Lanes) -> Field:
         return _next_listed(self.times[:, 0], t)

@@ -12,7 +12,7 @@ from fhnjax.plot.names import readable
 
 if TYPE_CHECKING:
     from fhnjax.inverse.estimate.estimation import Estimate
-    from fhnjax.inverse.fit.fitting import Fit
+    from fhnjax.inverse.fit.result import Fit
     from fhnjax.inverse.threshold.result import Threshold, ThresholdCurve
 
 _BLUE, _ORANGE, _GREEN = style.LINE_COLOURS[:3]

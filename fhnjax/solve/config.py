@@ -38,6 +38,12 @@ class SolverConfig:
     differentiable: bool = False
     # Reverse-mode differentiation needs the number of steps ahead of time. None: forward runs only.
     reversible_steps: int | None = None
+    # A gradient forgets the state about once in so many steps. 0: never.
+    window_steps: int = 0
+    # With windows, the steps at the start through which no measured sample's gradient passes.
+    silent_steps: int = 0
+    # Whether a sampled stimulus has its samples only where steps end, so that no step is split at one.
+    samples_on_steps: bool = False
 
     @property
     def method(self) -> Method:

@@ -179,15 +179,17 @@ class Compiled(NamedTuple):
     advance: Any
 
 
-def compiled(platform: str, elements: int, *, is_small: bool = False, in_reverse: bool = False) -> Compiled:
-    """With the options that suit the platform and a state of this many elements."""
-    # JAX takes no compiler options for a function that it is to run in reverse.
-    if in_reverse:
-        return _compiled()
-    if platform != "cpu":
-        return _compiled(**compiler.gpu_options())
-    found = _compiled(**compiler.solver_options(elements, is_small=is_small))
-    return found._replace(begin=_compiled(**compiler.quickest_options()).begin) if is_small else found
+def compiler_options(platform: str, elements: int, *, is_small: bool = False) -> dict[str, Any]:
+    """Those that suit the platform and a state of this many elements."""
+    return (
+        compiler.solver_options(elements, is_small=is_small) if platform == "cpu" else compiler.gpu_options()
+    )
+
+
+def compiled(platform: str, elements: int, *, is_small: bool = False) -> Compiled:
+    found = _compiled(**compiler_options(platform, elements, is_small=is_small))
+    is_quick = is_small and platform == "cpu"
+    return found._replace(begin=_compiled(**compiler.quickest_options()).begin) if is_quick else found
 
 
 @functools.cache

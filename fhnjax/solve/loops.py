@@ -37,10 +37,17 @@ class Span(NamedTuple):
     stop: Any
 
 
-def over_steps(config: SolverConfig, span: Span, size: int, advance: Callable[[Index, T], T], carry: T) -> T:
+def over_steps(
+    config: SolverConfig,
+    span: Span,
+    size: int,
+    advance: Callable[[Index, T], T],
+    carry: T,
+    detached: Callable[[T], T] = lambda carry: carry,
+) -> T:
     """`advance` for each group of `size` among the steps, and perhaps for some past the end of the run.
 
-    A reversible run is one chunk.
+    A reversible run is one chunk. Between two of the gradient's windows the carry is `detached`.
     """
     if config.reversible_steps is None and config.for_gpu:
         size, turns, each = config.chunk_unit, config.chunk_unit // size, advance
@@ -48,13 +55,36 @@ def over_steps(config: SolverConfig, span: Span, size: int, advance: Callable[[I
         def advance(index: Index, carry: T) -> T:
             return lax.fori_loop(0, turns, lambda k, x: each(index * turns + jnp.int32(k), x), carry)
 
-    if config.reversible_steps is None:
-        return lax.fori_loop(span.first // size, -(-span.stop // size), advance, carry)
-    count = math.ceil(config.reversible_steps / size)
+    window = max(1, round(config.window_steps / size)) if config.window_steps else 0
+    if config.reversible_steps is not None:
+        silent = config.silent_steps // size
+        if silent:
+            carry = detached(lax.fori_loop(jnp.int32(0), jnp.int32(silent), advance, carry))
+        return _reversible(
+            range(silent, math.ceil(config.reversible_steps / size)), window, advance, carry, detached
+        )
+    first, stop = span.first // size, -(-span.stop // size)
+    if not window:
+        return lax.fori_loop(first, stop, advance, carry)
+
+    def one_window(k: Index, carry: T) -> T:
+        start = first + k * window
+        return lax.fori_loop(start, jnp.minimum(start + window, stop), advance, detached(carry))
+
+    return lax.fori_loop(jnp.int32(0), -((first - stop) // window), one_window, carry)
+
+
+def _reversible(
+    blocks: range, window: int, advance: Callable[[Index, T], T], carry: T, detached: Callable[[T], T]
+) -> T:
+    """Nested loops, each of which keeps checkpoints and solves the stretches between them again."""
     held = sum(leaf.size * leaf.dtype.itemsize for leaf in map(jnp.asarray, jax.tree.leaves(carry)))
-    shape = _nesting(count, held)
+    shape = _nesting(len(blocks), held, max(1, window // 2) if window else len(blocks))
 
     def over(body: Callable[[Any, T], T], policy: Any, indices: Array, carry: T) -> T:
+        if window and indices.ndim == 1:
+            # Here, and not in every block, since the choice passes over the whole history.
+            carry = chosen((indices[0] - blocks.start) % window < len(indices), detached(carry), carry)
         guarded = jax.checkpoint(lambda c, i: (body(i, c), None), prevent_cse=False, policy=policy)
         return lax.scan(guarded, carry, indices)[0]
 
@@ -62,7 +92,7 @@ def over_steps(config: SolverConfig, span: Span, size: int, advance: Callable[[I
         advance = functools.partial(
             over, advance, None if level else jax.checkpoint_policies.save_only_these_names(_KEPT)
         )
-    return advance(jnp.arange(math.prod(shape), dtype=jnp.int32).reshape(shape), carry)
+    return advance(blocks.start + jnp.arange(math.prod(shape), dtype=jnp.int32).reshape(shape), carry)
 
 
 def unrolled(body: Callable[[T, Any], tuple[T, Any]], carry: T, inputs: Any, turns: int) -> tuple[T, Any]:
@@ -93,11 +123,15 @@ def kept(values: T) -> T:
     return jax.tree.map(lambda x: checkpoint_name(x, _KEPT), values)
 
 
-def _nesting(count: int, held: int) -> tuple[int, ...]:
-    """The lengths of the nested loops over `count` blocks, with a checkpoint of `held` bytes at most."""
+def _nesting(count: int, held: int, longest: int) -> tuple[int, ...]:
+    """The lengths of the nested loops over `count` blocks, with a checkpoint of `held` bytes at most.
+
+    The innermost loop has at most `longest` turns.
+    """
     fitting = (k for k in range(2, _MOST_LEVELS) if k * count ** (1 / k) * held <= _CHECKPOINT_BYTES)
     levels = next(fitting, _MOST_LEVELS)
     innermost = max(1, round(count ** (1 / levels)), min(_SHORT_RUN, _CHECKPOINT_BYTES // (levels * held)))
+    innermost = min(innermost, longest)
     if count <= innermost:
         return (count,)
     middle = [max(1, round((count / innermost) ** (1 / (levels - 1))))] * (levels - 2)

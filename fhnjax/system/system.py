@@ -72,6 +72,9 @@ class System:
         self.couplings = {place: resolved(place, each) for place, each in batch.couplings.items()}
         self.coupling: Any = self.couplings.get("coupling")
         self.stimuli = [resolved(f"stimulus.{i}", each, float) for i, each in enumerate(parts["stimulus"])]
+        self.stimuli = [
+            x if x.group is None else x.placed(batch.groups[x.group], self.n) for x in self.stimuli
+        ]
         self.history, self.response, self.control = (
             resolved(name, parts[name]) for name in ("history", "response", "control")
         )
@@ -380,9 +383,10 @@ class System:
         starts = (each.settings().get("start") for each in self.stimuli)
         return [*(x for x in starts if x is not None), *self._switching_times()]
 
-    def next_break(self, t: Lanes) -> Lanes | None:
+    def next_break(self, t: Lanes, *, skips_samples: bool = False) -> Lanes | None:
         """The first time after `t` at which an input jumps or kinks; None if none ever does."""
         t = jnp.atleast_1d(t)
-        times = [time for each in self.stimuli if (time := each.next_break(t)) is not None]
+        stimuli = [x for x in self.stimuli if not (skips_samples and x.sample_times() is not None)]
+        times = [time for each in stimuli if (time := each.next_break(t)) is not None]
         times += [first_after(t, time) for time in self._switching_times()]
         return functools.reduce(jnp.minimum, (over_rows(jnp.min, x) for x in times)) if times else None

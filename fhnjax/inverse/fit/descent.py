@@ -1,117 +1,248 @@
-"""Bringing a measure to its target from several starts at once.
+"""Lowering a fit's loss from one start.
 
-Adam explores, since it minds neither the size of a gradient nor a plateau. Once the target is within one
-step, Newton's shortest step onto it takes over.
+Optax's Adam explores, since it minds neither the size of a gradient nor a plateau. Where the loss is the same
+at every call, SciPy's quasi-Newton methods finish: unlike those of Optax and Optimistix, they keep to bounds.
+With fresh noise at every call Adam goes on, with ever shorter steps, and its last steps are averaged.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+import functools
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 import optax
-from jaxtyping import Float
+import scipy.optimize
+import scipy.stats
 
-from fhnjax.batch.unknowns import Unknowns, Vector
+from fhnjax.batch.unknowns import Vector
 from fhnjax.inverse.constraints import Constraints
+from fhnjax.inverse.fit.lockstep import Stopped
+from fhnjax.inverse.fit.penalties import Flags, Penalties
+from fhnjax.solve import compiler
 from fhnjax.solve.devices import on_cpu
 
-Starts = Float[np.ndarray, "start unknown"]
-PerStart = Float[np.ndarray, " start"]
-
-# The longest step, as a share of the typical size of the numbers at one path.
-_PACE = 0.15
-# Iterations to wait for the user's own start once another has reached the target, or for any change at all.
-_PATIENCE = 10
-
-
-class Goal(NamedTuple):
-    """`penalty` is the loss per unit of each unknown's size. A `logarithmic` measure spans decades."""
-
-    target: float
-    tolerance: float
-    logarithmic: bool
-    penalty: Vector
+# Adam's most iterations before a quasi-Newton method takes over.
+_EXPLORING = 20
+# The share of the first learning rate at which Adam ends, and the iterations that it then averages.
+_SLOWEST, _AVERAGED = 1 / 16, 24
+# A quasi-Newton method has ended once so many of its steps together gain less than this share of the loss.
+_STALL, _GAIN = 10, 1e-5
+# One run of that method moves an unknown by at most so many times its size, since a far leap could ask the
+# solver for any number of steps.
+_REACH = 2.0
+# SLSQP, which also keeps a total, works with dense matrices.
+_MOST_DENSE = 400
 
 
-class Descent(NamedTuple):
-    best: Vector
-    achieved: float
-    curve: Float[np.ndarray, "iteration start"]
+class Point(NamedTuple):
+    """The loss is NaN where a run failed. `side` tells whether a single measure is above its target."""
+
+    x: Vector
+    loss: float
+    gradient: Vector
+    is_met: bool
+    side: float = 0.0
 
 
-def descend(
-    evaluate: Callable[[Starts], tuple[PerStart, Starts]],
-    x: Starts,
-    unknowns: Unknowns,
-    constraints: Constraints,
-    goal: Goal,
-    iterations: int,
-) -> Descent:
-    """`evaluate` gives the measure and its gradient at each start, or NaN."""
-    exploring = 3 * iterations // 4 if goal.penalty.any() else 0
-    pace = optax.cosine_decay_schedule(_PACE, exploring or iterations, alpha=0.02)
-    adam = optax.scale_by_adam(b1=0.7, b2=0.95, eps=1e-100)
-    floor = np.maximum(_sizes(unknowns, x[:1])[0] / 20, 1e-3 * (unknowns.guess == 0))
-    best, best_value, reached_at = x.copy(), np.full(len(x), np.nan), np.full(len(x), np.inf)
-    curve, previous = [], x
-    with on_cpu():
-        moments = adam.init(x)
-    for iteration in range(iterations):
-        values, gradient = evaluate(x)
-        curve.append(values)
-        if iteration == exploring:
-            best_value[:] = np.nan
-        is_better = ~(abs(values - goal.target) >= abs(best_value - goal.target)) & np.isfinite(values)
-        best[is_better], best_value[is_better] = x[is_better], values[is_better]
-        if iteration >= exploring:
-            reached_at[(abs(values - goal.target) <= goal.tolerance) & np.isinf(reached_at)] = iteration
-        waits = np.isinf(reached_at).any() if exploring else np.isinf(reached_at[0])
-        if not waits or iteration >= reached_at.min() + _PATIENCE or np.isnan(curve).all():
-            break
+class Settings(NamedTuple):
+    """`sizes` gives the scale on which each unknown moves from a point. `are_fresh` is said of the seeds."""
 
-        miss, slope = _misses(values, gradient, goal)
-        size = np.maximum(_sizes(unknowns, x), floor)
-        frozen = (x == 0) & (goal.penalty > 0) & (iteration >= exploring)
-        pull = -2 * miss[:, None] * slope - (iteration < exploring) * goal.penalty * np.where(x < 0, -1, 1)
-        downhill = np.array([constraints.allowed(*each) for each in zip(x, pull * size, frozen, strict=True)])
+    constraints: Constraints
+    penalties: Penalties
+    sizes: Callable[[Vector], Vector]
+    learning_rate: float
+    iterations: int
+    are_fresh: bool
+
+
+class _OutOfIterations(Exception):
+    pass
+
+
+class _Met(Exception):
+    pass
+
+
+class Descent:
+    """`x` is the answer so far, with `loss`. `has_ended` says that more iterations would not change it."""
+
+    def __init__(self, x: Vector, settings: Settings) -> None:
+        self.settings, self.constraints = settings, settings.constraints
+        self.x, self.loss, self.is_met, self.has_ended = x, math.inf, False, False
+        self.losses: list[float] = []
+        self._thins, self._frozen = bool(settings.penalties.sparsity), np.zeros(len(x), bool)
+
+    def run(self, ask: Callable[[Vector], Point]) -> None:
+        self._ask = ask
+        if self._thins:
+            self._minimise(3 * self.settings.iterations // 4)
+            # The penalty has chosen. Without it, the others take their true size.
+            may_vanish = (self.constraints.low <= 0) & (self.constraints.high >= 0)
+            self._frozen = self.constraints.in_pairs(
+                self.settings.penalties.switched_off(self.x) & may_vanish
+            )
+            self.x, self.loss, self._thins = np.where(self._frozen, 0.0, self.x), math.inf, False
+        self.has_ended = self._minimise(self.settings.iterations)
+
+    def _minimise(self, limit: int) -> bool:
+        self._limit = limit
+        try:
+            if self.settings.are_fresh:
+                return self._averaged()
+            if not self.settings.penalties.waveforms:
+                self._explore()
+            # A line search fails on a rough loss, which Adam does not mind.
+            return self._quasi_newton() or any(rate <= _SLOWEST for _, rate in self._adam())
+        except _Met:
+            return True
+        except _OutOfIterations:
+            return False
+
+    def _at(self, x: Vector) -> Point:
+        if len(self.losses) >= self._limit:
+            raise _OutOfIterations
+        point, (penalty, slope) = self._ask(x), self.settings.penalties(x, thins=self._thins)
+        loss = point.loss + penalty if np.isfinite(point.gradient).all() else math.nan
+        # Chaos can make a slope so steep that its square overflows.
+        point = point._replace(
+            loss=loss, gradient=np.clip(np.nan_to_num(point.gradient + slope), -1e100, 1e100)
+        )
+        self.losses.append(loss)
+        if self.settings.are_fresh:
+            return point
+        is_enough = point.is_met and not (self._thins or self.settings.penalties.energy)
+        if loss < self.loss or is_enough:
+            self.x, self.loss, self.is_met, self._best = x, loss, is_enough, point
+        if is_enough:
+            raise _Met
+        return point
+
+    def _first(self) -> Point:
+        return self._at(self.x) if self.settings.are_fresh or math.isinf(self.loss) else self._best
+
+    def _adam(self, share: float = 1.0) -> Iterator[tuple[Point, float]]:
+        """Each sound point, with the share of the learning rate that is left. It halves on a plateau."""
+        begin, update = _adam(self.settings.are_fresh)
+        point, lengths = self._first(), []
+        if math.isnan(point.loss):
+            raise Stopped
         with on_cpu():
-            update, moments = adam.update(downhill, moments)
-            change = float(pace(iteration)) * np.asarray(update) * size * ~frozen
-        if iteration >= exploring:
-            gain = (slope * downhill * size).sum(1)
-            newton = -(miss / np.where(gain == 0, np.nan, gain))[:, None] * downhill
-            longest = abs(newton).max(1, keepdims=True)
-            shortened = newton * size * np.minimum(1, _PACE / longest)
-            change = np.where(longest <= (np.inf if exploring else _PACE), shortened, change)
-        failed = ~np.isfinite(values + gradient.sum(1))[:, None]
-        moved = np.where(failed, (x + previous) / 2, x + change * np.isinf(reached_at)[:, None])
-        # A penalty pulls toward 0, and is not to push through it.
-        moved[(moved * x < 0) & (goal.penalty > 0)] = 0
-        previous, x = np.where(failed, previous, x), np.array([constraints.nearest(each) for each in moved])
-        if iteration > exploring + _PATIENCE and np.all(
-            np.ptp(curve[-_PATIENCE:], axis=0) <= 1e-7 * abs(values)
-        ):
-            break
+            state = begin(point.x)
+        while True:
+            sizes = self.settings.sizes(point.x)
+            downhill = self.constraints.allowed(point.x, -point.gradient * sizes, self._frozen)
+            # One wild gradient would stall Adam for as long as its mean square remembers that one.
+            lengths.append(float(np.linalg.norm(downhill)))
+            if lengths[-1] > (longest := 3 * np.median(lengths[-10:])) > 0:
+                downhill *= longest / lengths[-1]
+            with on_cpu():
+                step, state = update(downhill, state, point.loss)
+                step, rate = np.asarray(step), float(state[1].scale)
+            yield point._replace(gradient=-downhill), share * rate
+            step = step * max(share, _SLOWEST / rate) * self.settings.learning_rate * sizes * ~self._frozen
+            while math.isnan((moved := self._at(self.constraints.nearest(point.x + step))).loss):
+                step = step / 2
+            point = moved
 
-    gaps = np.nan_to_num(abs(best_value - goal.target), nan=np.inf)
-    chosen = np.lexsort((abs(best) @ goal.penalty, np.maximum(gaps, goal.tolerance)))[0]
-    return Descent(best[chosen], float(best_value[chosen]), np.array(curve))
+    def _explore(self) -> None:
+        """Until Adam slows down, or passes the target."""
+        for k, (point, rate) in enumerate(self._adam()):
+            if k >= _EXPLORING or rate < 1 or (point.side * self._best.side < 0 and not self._thins):
+                return
+
+    def _averaged(self) -> bool:
+        """Until the gradients of the last steps, which are all short, point nowhere."""
+        for share in [1.0, *[4 * _SLOWEST] * self.settings.iterations]:
+            recent: list[Point] = []
+            slow = 0
+            for point, rate in self._adam(share):
+                slow += rate <= _SLOWEST
+                recent = [*recent, point][-max(slow, 4) :]
+                self.x = np.mean([each.x for each in recent], 0)
+                self.loss = float(np.mean(self.losses[-8:], where=~np.isnan(self.losses[-8:])))
+                if slow == _AVERAGED:
+                    break
+            if _is_noise(np.array([each.gradient for each in recent])):
+                return True
+        return False
+
+    def _quasi_newton(self) -> bool:
+        """Whether it ends at a minimum."""
+        free = self.constraints.independent() & ~self._frozen
+        if self.constraints.total is not None and free.sum() > _MOST_DENSE:
+            return False
+        while not math.isnan((first := self._first()).loss):
+            if self._is_flat(first, 1e-7) or not free.any():
+                return True
+            is_held, has_stalled = self._within_reach(first, free)
+            if not is_held and (has_stalled or self._is_flat(self._best, 1e-3)):
+                return True
+            if self.loss >= (1 - _GAIN) * first.loss:
+                return is_held
+        raise Stopped
+
+    def _is_flat(self, point: Point, share: float) -> bool:
+        """Whether a step as long as the unknowns' own size would gain under this share of the loss."""
+        sizes = self.settings.sizes(point.x)
+        slopes = self.constraints.allowed(point.x, -point.gradient * sizes, self._frozen)
+        return bool(abs(slopes).sum() <= share * point.loss)
+
+    def _within_reach(self, first: Point, free: Flags) -> tuple[bool, bool]:
+        """Whether the limit of its reach held the search back, and whether the loss had stopped falling."""
+        constraints, sizes, losses = self.constraints, self.settings.sizes(first.x), [first.loss]
+        reach = _REACH * sizes
+        for each in self.settings.penalties.waveforms:
+            reach[each.rows] = np.inf
+        low, high = (
+            np.maximum(constraints.low, first.x - reach),
+            np.minimum(constraints.high, first.x + reach),
+        )
+        # In these units the first step is as long as one of Adam's.
+        units = (self.settings.learning_rate * sizes)[free]
+        height = float(np.linalg.norm(constraints.gathered(first.gradient)[free] * units))
+
+        def loss(z: Vector) -> tuple[float, Vector]:
+            x = first.x.copy()
+            x[free] = np.clip(first.x[free] + z * units, low[free], high[free])
+            point = self._at(constraints.nearest(constraints.spread(x))) if z.any() else first
+            if math.isnan(point.loss):
+                return 2 * first.loss / height, np.zeros(len(z))
+            return point.loss / height, constraints.gathered(point.gradient)[free] * units / height
+
+        def has_stalled() -> bool:
+            return len(losses) > _STALL and losses[-1 - _STALL] - losses[-1] <= _GAIN * losses[-1]
+
+        def watch(z: Vector) -> None:
+            losses.append(self.loss)
+            if has_stalled():
+                raise StopIteration
+
+        method: dict[str, Any] = {"method": "L-BFGS-B", "options": {"ftol": 1e-13, "gtol": 0, "maxcor": 30}}
+        if constraints.total is not None:
+            row = constraints.gathered(1.0 * constraints.summed)[free] * units
+            kept = scipy.optimize.LinearConstraint(row[None], 0, 0)
+            method = {"method": "SLSQP", "constraints": kept, "options": {"ftol": 1e-12, "maxiter": 10**6}}
+        ends = scipy.optimize.Bounds(*((x - first.x)[free] / units for x in (low, high)))
+        scipy.optimize.minimize(loss, 0 * units, jac=True, bounds=ends, callback=watch, **method)
+        return bool((abs(self.x - first.x) >= 0.999 * reach).any()), has_stalled()
 
 
-def _misses(values: PerStart, gradient: Starts, goal: Goal) -> tuple[PerStart, Starts]:
-    """The distance from the target, without units, and its gradient. Both are 0 for a failed run."""
-    if goal.logarithmic:
-        values = np.maximum(values, 1e-300)
-        miss, slope = np.log(values / goal.target), gradient / values[:, None]
-    else:
-        unit = abs(goal.target) or 1.0
-        miss, slope = (values - goal.target) / unit, gradient / unit
-    # Chaos can make a slope so steep that its square overflows.
-    return np.nan_to_num(miss), np.clip(np.nan_to_num(slope), -1e100, 1e100)
+def _is_noise(gradients: np.ndarray) -> bool:
+    """Whether the mean of these rows is within their own scatter of 0, at the level of 1%."""
+    count, moving = len(gradients), gradients[:, abs(gradients).max(0) > 0]
+    scores = count * moving.mean(0) ** 2 / np.maximum(moving.var(0, ddof=1), 1e-300)
+    return not scores.size or scores.mean() <= scipy.stats.f.ppf(0.99, len(scores), count - 1)
 
 
-def _sizes(unknowns: Unknowns, x: Starts) -> Starts:
-    sizes = np.empty_like(x)
-    for each in unknowns.each:
-        sizes[:, each.rows] = abs(x[:, each.rows]).mean(1, keepdims=True)
-    return sizes
+@functools.cache
+def _adam(are_fresh: bool) -> tuple[Callable[..., Any], Callable[..., Any]]:
+    """Under noise a plateau shows only in the mean of several losses."""
+    patience, averaged = (1, 6) if are_fresh else (5, 1)
+    plateau = optax.contrib.reduce_on_plateau(
+        0.5, patience, rtol=1e-3, accumulation_size=averaged, min_scale=_SLOWEST
+    )
+    chain = optax.chain(optax.scale_by_adam(b1=0.7, b2=0.95, eps=1e-100), plateau)
+    jit = functools.partial(jax.jit, compiler_options=compiler.quickest_options())
+    return jit(chain.init), jit(lambda gradient, state, loss: chain.update(gradient, state, value=loss))

@@ -1,74 +1,37 @@
-"""Couplings, delays or gains that bring a measure to a target."""
+"""Couplings, delays, parameters or inputs that bring measures to their targets."""
 
 import dataclasses
 import math
 from typing import Any
 
 import numpy as np
+import xarray
 from jaxtyping import Float
 
-from fhnjax.analysis.catalogue import as_measures
-from fhnjax.analysis.own import CustomMeasure
+from fhnjax.analysis.measure import cycles
 from fhnjax.batch.evaluator import Evaluator
-from fhnjax.batch.unknowns import Unknowns, bounds_of, path_list
-from fhnjax.errors import InputError
+from fhnjax.batch.linearizer import Linearizer
+from fhnjax.batch.unknowns import Unknowns, Vector, bounds_of, is_waveform, path_list, separated
+from fhnjax.errors import InputError, unknown
 from fhnjax.inverse.constraints import Constraints
-from fhnjax.inverse.fit.descent import Goal, Starts, descend
+from fhnjax.inverse.fit.descent import Descent, Settings
+from fhnjax.inverse.fit.penalties import Penalties
+from fhnjax.inverse.fit.result import Fit
+from fhnjax.inverse.fit.starts import Race, Sizes, first_points
+from fhnjax.inverse.fit.targets import Target, targets_of
 from fhnjax.inverse.job import JITTER, Bars, Job
-from fhnjax.inverse.printing import rounded
+from fhnjax.inverse.printing import by_edge
 from fhnjax.model.model import Model
 from fhnjax.model.values import Rule, convert, flag, whole
-from fhnjax.solve.devices import SolvedOn
+from fhnjax.solve.kernel import needs_of
 from fhnjax.solve.time import Time
 
 _FEWEST_HELD_OUT = 8
-# Up to this many unknowns, forward mode is the faster to compile and to run.
-_MOST_FORWARD = 3
-
-
-@dataclasses.dataclass(frozen=True, repr=False, eq=False)
-class Fit(SolvedOn):
-    """What `fit` finds.
-
-    Attributes:
-        parameters: The fitted value at each path. Weights are in the order of the network's edges.
-        model: The model with those values.
-        achieved: The measure's mean over the seeds that were fitted on.
-        converged: Whether that is within the tolerance of the target. If not, it is the closest seen.
-        held_out, held_out_stderr: The mean over other seeds, and its standard error.
-        carries_over: Whether the other seeds agree with `achieved`, within their scatter.
-        learning_curve: The measure at each iteration, for each start.
-        device, device_note: Where the runs were solved, and why a GPU was left idle if one was.
-    """
-
-    measure: str
-    target: float
-    parameters: dict[str, Any]
-    model: Model
-    achieved: float
-    converged: bool
-    held_out: float
-    held_out_stderr: float
-    carries_over: bool
-    learning_curve: Float[np.ndarray, "iteration start"]
-
-    def __repr__(self) -> str:
-        verdict = "Converged" if self.converged else "Target not reached. The closest seen"
-        lines = [
-            f"{verdict}: {self.measure} = {self.achieved:.6g} for a target of {self.target:g}, "
-            f"after {len(self.learning_curve)} iterations.",
-            *(f"  {path} = {rounded(value)}" for path, value in self.parameters.items()),
-            *(
-                f"  The weights are in the order of model.{path.removesuffix('.weights')}.targets and "
-                ".sources."
-                for path in self.parameters
-                if path.endswith("network.weights")
-            ),
-            f"On other seeds it is {self.held_out:.6g} ± {self.held_out_stderr:.2g}."
-            + " The fit does not carry over to them: use more seeds, or a longer run."
-            * (not self.carries_over),
-        ]
-        return "\n".join(lines)
+# The default window, in cycles of the neuron.
+_WINDOW = 4
+_ITERATIONS, _ITERATIONS_FOR_WAVEFORMS = 300, 2000
+# The share by which half the step may change a measure.
+_STEP_ERROR = 0.01
 
 
 def find_fit(
@@ -77,103 +40,196 @@ def find_fit(
     target: Any,
     bars: Bars,
     measure: Any = "sync_error",
+    weights: Any = 1.0,
+    scale: Any = "linear",
+    separate: Any = False,
     bounds: Any = None,
     symmetric: Any = False,
     total: Any = None,
     sparsity: Any = 0.0,
+    energy: Any = 0.0,
     tolerance: Any = None,
     starts: Any = 4,
-    iterations: Any = 120,
+    iterations: Any = None,
+    learning_rate: Any = 0.15,
     seeds: Any = None,
+    resample: Any = None,
+    window: Any = None,
 ) -> Fit:
-    paths, (measure,) = path_list(parameters, "fit"), as_measures([measure], job.model)
-    measure.require_gradient(measure.name)
-    unknowns = Unknowns(job.model, paths)
+    paths, time = path_list(parameters, "fit"), Time.of(job.time)
+    options = {"target": target, "weights": weights, "tolerance": tolerance, "scale": scale}
+    targets = targets_of(job.model, time, measure, **options)
+    unknowns = Unknowns(_with_separate(job.model, paths, separate), paths)
     constraints = Constraints(
         unknowns, bounds_of(bounds, paths, "fit"), flag(symmetric, "fit.symmetric"), total
     )
+    sizes = Sizes(unknowns, constraints)
+    penalties = Penalties(unknowns, sizes(unknowns.guess), time.end, energy, sparsity)
+    _require_compatible(unknowns, penalties, bounds, total)
+    if iterations is None:
+        iterations = _ITERATIONS_FOR_WAVEFORMS if penalties.waveforms else _ITERATIONS
+    settings = Settings(
+        constraints,
+        penalties,
+        sizes,
+        float(convert(learning_rate, "fit.learning_rate", Rule("model", "positive"))),
+        whole(iterations, "fit.iterations", 4),
+        job.model.is_noisy if resample is None else flag(resample, "fit.resample"),
+    )
+    first = first_points(unknowns, constraints, sizes, job.start_count(starts, "fit.starts"), job.seed)
+    count, measures = job.seed_count(seeds, "fit.seeds"), [each.measure for each in targets]
+    # Under fresh noise most starts are soon dropped, and their tiles with them.
+    lanes = count * (1 if settings.are_fresh else len(first))
+    runs = Linearizer(unknowns, time, measures, lanes, _window(window, unknowns, targets, time), job.device)
+
+    is_compromise = len(targets) > 1 or bool(targets[0].dimensions) or penalties.energy > 0
+    is_relative = not is_compromise and not penalties.waveforms
+    race = Race(runs, [targets[0].relative()] if is_relative else targets, first, settings, job.seed, count)
+    with bars("iterations", settings.iterations) as bar:
+        best = race.winner(bar.update)
+        bar.total = bar.n
+    if math.isinf(best.loss):
+        raise InputError(
+            f"{' or '.join(x.name for x in measures)} has no value or no gradient at any start: the runs "
+            "fail, or it is undefined for this model. Sweep it to find a first guess at which it has one."
+        )
+    found = _judged(job, runs, targets, best, count, isinstance(measure, list | tuple))
+    return dataclasses.replace(
+        found,
+        converged=found.status == "reached" or (is_compromise and found.status == "minimum"),
+        learning_curve=race.losses() if is_compromise else np.array(race.values),
+        is_compromise=is_compromise,
+        notes=[*found.notes, *race.notes()],
+    ).placed(runs.placement)
+
+
+def _with_separate(model: Model, paths: list[str], separate: Any) -> Model:
+    if isinstance(separate, bool | np.bool_):
+        separate = paths if separate else []
+    for path in path_list(separate, "fit", "separate") if separate != [] else ():
+        if path not in paths:
+            raise unknown("parameter in fit.separate", path, paths)
+        model = separated(model, path)
+    return model
+
+
+def _require_compatible(unknowns: Unknowns, penalties: Penalties, bounds: Any, total: Any) -> None:
+    if penalties.sparsity and total is not None:
+        raise InputError("fit.total fixes the sum that fit.sparsity would shrink. Keep one of them.")
     for each in unknowns.each:
-        is_held = each.place.is_weights and each.shape and (total or sparsity or each.path in (bounds or ()))
-        if is_held and job.model.networks()[str(each.place.network)].normalize != "none":
+        is_held = (
+            each.place.is_weights
+            and each.shape
+            and (total or penalties.sparsity or each.path in (bounds or ()))
+        )
+        if is_held and unknowns.model.networks()[str(each.place.network)].normalize != "none":
             raise InputError(
                 f"{each.place.network}.normalize would undo the fit's total, sparsity or bounds on the "
                 "weights. Give the normalized matrix as the weights, without it."
             )
-    first = _starts(unknowns, constraints, job.start_count(starts, "fit.starts"), job.seed)
-    target = float(convert(target, "fit.target", Rule("model")))
-    tolerance = (1e-3 * abs(target) or 1e-6) if tolerance is None else tolerance
-    is_error = getattr(measure, "reduce", "") in ("rms", "max") and not isinstance(measure, CustomMeasure)
-    goal = Goal(
-        target,
-        float(convert(tolerance, "fit.tolerance", Rule("model", "positive"))),
-        is_error and target > 0,
-        _penalty(unknowns, constraints, sparsity),
+
+
+def _window(given: Any, unknowns: Unknowns, targets: list[Target], time: Time) -> float | None:
+    """None for a gradient through the whole run."""
+    model = unknowns.model
+    # These act at one time, and a window would cut them off from what follows.
+    acts_once = any(
+        x.place.section in ("initial", "history")
+        or x.rule.role in ("initial", "onset")
+        or is_waveform(model, x.place)
+        for x in unknowns.each
     )
-    count, iterations = job.seed_count(seeds, "fit.seeds"), whole(iterations, "fit.iterations", 4)
-    gradients: Any = "forward" if len(unknowns.guess) <= _MOST_FORWARD else "reverse"
-    runs = Evaluator(unknowns, Time.of(job.time), [measure], len(first) * count, gradients, device=job.device)
+    has_exponents = needs_of([each.measure for each in targets]).tangents
+    if given is None:
+        given = cycles(model, _WINDOW) if model.is_noisy and not (acts_once or has_exponents) else time.end
+        return given if 2 * given <= time.end else None
+    if (given := float(convert(given, "fit.window", Rule("model", "positive")))) >= time.end:
+        return None
+    if has_exponents or time.has_tolerances:
+        cause = "A Lyapunov exponent" if has_exponents else "With time.rtol or time.atol, a measure"
+        raise InputError(f"{cause} is differentiated through the whole run. Leave fit.window out.")
+    return given
 
-    def evaluate(x: Starts) -> tuple[np.ndarray, Starts]:
-        found = runs(np.repeat(x.T, count, axis=1), np.tile(job.seed + np.arange(count), len(x)))
-        bar.update()
-        return found.values[0].reshape(-1, count).mean(1), found.gradient.reshape(-1, len(x), count).mean(2).T
 
-    with bars("iterations", iterations) as bar:
-        best, achieved, learning_curve = descend(evaluate, first, unknowns, constraints, goal, iterations)
-        bar.total = bar.n
-    if math.isnan(achieved):
-        raise InputError(
-            f"{measure.name} has no value at any start: the runs fail, or it is undefined for this model. "
-            "Sweep it to find a first guess at which it has one."
-        )
-
+def _judged(
+    job: Job, runs: Linearizer, targets: list[Target], best: Descent, count: int, is_listed: bool
+) -> Fit:
+    """The best start's answer, solved again: on the fit's seeds, on others, and with half the step."""
+    unknowns, time, settings = runs.unknowns, runs.plan.time, best.settings
     others = np.arange(max(count, _FEWEST_HELD_OUT))
-    held_out = runs(
-        best[:, None] * (1 + JITTER[runs.time.dtype] * (others + 1)), job.seed + count + others
-    ).values[0]
-    stderr = float(held_out.std(ddof=1) / math.sqrt(len(others)))
-    # One fitted seed is no mean, and gets no allowance for its own scatter.
-    allowance = 3 * stderr * math.sqrt(1 + (count > 1) * len(others) / count) + goal.tolerance
-    fitted = unknowns.by_path(best)
-    return Fit(
-        measure.name,
-        target,
-        fitted,
-        unknowns.model.replace(fitted),
-        achieved,
-        abs(achieved - target) <= goal.tolerance,
-        float(held_out.mean()),
-        stderr,
-        bool(abs(held_out.mean() - achieved) <= allowance),
-        learning_curve,
-    ).placed(runs.placement)
 
-
-def _starts(unknowns: Unknowns, constraints: Constraints, count: int, seed: int) -> Starts:
-    """The guess, then others with each path scaled or drawn between its bounds, and its entries stirred."""
-    random, starts = np.random.default_rng(seed), np.tile(unknowns.guess, (count, 1))
-    for each in unknowns.each:
-        rows, shares = each.rows, (random.permutation(count - 1)[:, None] + 0.5) / max(1, count - 1)
-        low, high = constraints.low[rows], constraints.high[rows]
-        if np.isfinite(high - low).all():
-            starts[1:, rows] = low + shares * (high - low)
-        else:
-            starts[1:, rows] = (starts[0, rows] if starts[0, rows].any() else 0.1) * 30 ** (shares - 0.4)
-        if each.shape:
-            starts[1:, rows] *= random.uniform(0.7, 1.3, starts[1:, rows].shape)
-    return np.array([constraints.start(x) for x in starts])
-
-
-def _penalty(unknowns: Unknowns, constraints: Constraints, sparsity: Any) -> np.ndarray:
-    sparsity = float(convert(sparsity, "fit.sparsity", Rule("model", "non-negative")))
-    penalty = np.zeros(len(unknowns.guess))
-    for each in unknowns.each:
-        if each.shape and not each.rule.is_timing:
-            penalty[each.rows] = sparsity / (abs(unknowns.guess[each.rows]).sum() or 1.0)
-    if sparsity and not penalty.any():
-        raise InputError(
-            'fit.sparsity thins out weights or a list. Fit "network.weights", or a per-neuron value.'
+    def values(time: Time, lanes: int) -> list[Float[np.ndarray, "*own seed"]]:
+        # Copies that differ by a trace show whether the answer rests on chaos.
+        jitter = 1 + JITTER[time.dtype] * np.concatenate([np.zeros(count), others + 1])[:lanes]
+        evaluator = Evaluator(
+            unknowns, time, [x.measure for x in targets], count + len(others), None, device=job.device
         )
-    if sparsity and constraints.total is not None:
-        raise InputError("fit.total fixes the sum that fit.sparsity would shrink. Keep one of them.")
-    return penalty
+        return evaluator.values(best.x[:, None] * jitter, job.seed + np.arange(lanes))
+
+    found = values(time, count + len(others))
+    finer = (
+        found
+        if time.dt is None
+        else values(dataclasses.replace(time, halvings=time.halvings + 1), count + len(others))
+    )
+    columns, notes, loss, is_met, carries_over = [], [], 0.0, True, True
+    for target, own, halved in zip(targets, found, finer, strict=True):
+        achieved, held_out = own[..., :count].mean(-1), own[..., count:].mean(-1)
+        stderr = own[..., count:].std(-1, ddof=1) / math.sqrt(len(others))
+        margin = (1 + 2 / math.sqrt(target.counted.sum())) * target.size(stderr)
+        # One fitted seed is no mean, and gets no allowance for its own scatter.
+        allowance = margin * math.sqrt(1 + (count > 1) * len(others) / count) + target.tolerance
+        carries_over &= target.size(held_out - achieved) <= allowance
+        is_met &= target.is_met(own.mean(-1), margin) if settings.are_fresh else target.is_met(achieved)
+        loss += target.misfit(own[..., :count], are_fresh=False)[0]
+        shift, size = target.size((halved - own).mean(-1)), target.size(own.mean(-1))
+        if not shift <= max(_STEP_ERROR * size, 1e-3) + margin + target.tolerance:
+            notes.append(
+                f"Half the step changes {target.measure.name} by {shift:.2g}, so the fit rests on the "
+                f"solver's error. Give a time.dt below {time.dt / 2**time.halvings:g}."  # type: ignore[operator]
+            )
+        columns.append(
+            [target.measure.name, *map(target.labelled, (target.wanted, achieved, held_out, stderr))]
+        )
+    name, wanted, achieved, held_out, stderr = (
+        map(list, zip(*columns, strict=True)) if is_listed else columns[0]
+    )
+    penalties, fitted = settings.penalties, unknowns.by_path(best.x)
+    model = unknowns.model.replace(fitted)
+    is_met &= not penalties.energy and (best.has_ended or not settings.are_fresh)
+    return Fit(
+        *(
+            name,
+            wanted,
+            fitted,
+            model,
+            achieved,
+            False,
+            held_out,
+            stderr,
+            bool(carries_over),
+            np.zeros((0, 0)),
+        ),
+        status="reached" if is_met else "minimum" if best.has_ended else "unfinished",
+        loss=loss + penalties(best.x, thins=False)[0],
+        energy=penalties.total_energy(best.x) if penalties.waveforms else None,
+        edges=by_edge(unknowns, best.x),
+        stimuli=_stimuli(unknowns, best.x),
+        window=runs.window,
+        notes=notes,
+    )
+
+
+def _stimuli(unknowns: Unknowns, x: Vector) -> dict[str, xarray.DataArray]:
+    found, model = {}, unknowns.model
+    for each in (x for x in unknowns.each if is_waveform(model, x.place) and x.shape):
+        stimulus, n = each.place.part(model.sections()), model.network.n
+        members = np.arange(n) if stimulus.group is None else model.groups[stimulus.group]
+        values = (
+            x[each.rows].reshape(len(stimulus.times), -1) * np.broadcast_to(stimulus.amplitude, n)[members]
+        )
+        coordinates: dict[str, Any] = {"time": stimulus.times, "neuron": members}
+        if model.network.labels is not None:
+            coordinates["label"] = "neuron", np.array(model.network.labels, object)[members]
+        found[each.path] = xarray.DataArray(values, coordinates, ["time", "neuron"], each.path)
+    return found

@@ -68,6 +68,11 @@ def find_threshold(
         time_for_exponents(job.time, *corners) if isinstance(measure, AbstractExponent) else Time.of(job.time)
     )
 
+    if names := list(measure.with_defaults(corners[0], time).result_dimensions(corners[0])):
+        raise InputError(
+            f"{measure.name} has a value for each {' and '.join(names)}, and a threshold needs one number. "
+            "Give another criterion."
+        )
     probes, seeds = whole(probes, "threshold.probes", 2), job.seed_count(seeds, "threshold.seeds")
     limits.require_points(probes * seeds * len(rows), "runs in the search", "Use fewer probes or seeds.")
     searches = [Search(first_probes(low, high, probes).tolist(), tolerance) for _ in rows]

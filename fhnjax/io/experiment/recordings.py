@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray
 from jaxtyping import Float
 
 from fhnjax.errors import InputError, unknown
@@ -96,3 +97,14 @@ def read_stimulus(
     require_keys(reading["columns"], ("time", "value"), "key in stimulus.columns")
     read = read_columns(path, defaults={"time": 0, "value": 1}, **reading)
     return {"times": time_unit * (read["time"] - origin), "values": read["value"]}
+
+
+def read_curve(path: Path, **reading: Any) -> xarray.DataArray:
+    """Values over one dimension, such as a spectrum. By default its places are in the first column."""
+    from fhnjax.io.readers import read_columns
+
+    columns = {"at": None, "value": None} | table_at(reading, "columns")
+    require_keys(columns, ("at", "value"), "key in fit.target.columns")
+    reading["columns"] = {"time": columns["at"], "value": columns["value"]}
+    read = read_columns(path, defaults={"time": 0, "value": 1}, **reading)
+    return xarray.DataArray(read["value"], {"at": read["time"]})

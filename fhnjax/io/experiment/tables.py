@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from fhnjax.analysis.catalogue import MEASURES
+from fhnjax.analysis.connectivity import FunctionalConnectivity
 from fhnjax.batch.experiment import Experiment
+from fhnjax.batch.grid import spaced
 from fhnjax.errors import InputError
 from fhnjax.io.experiment.network_table import matrix_file, network_from
-from fhnjax.io.experiment.recordings import STIMULUS_KEYS, read_stimulus
+from fhnjax.io.experiment.recordings import STIMULUS_KEYS, read_curve, read_stimulus
 from fhnjax.io.experiment.table_keys import (
     Files,
     Table,
@@ -126,7 +128,16 @@ def _job(tables: Mapping[str, Any], name: str, files: Files) -> Table:
     for key in table.keys() & {"along", "bounds"}:
         table[key] = _flat_axes(table_at(table, key))
     for key in table.keys() & {"criterion", "measure"}:
-        table[key] = _measure(table[key], files)
+        given = table[key]
+        table[key] = (
+            [_measure(x, files) for x in given] if isinstance(given, list) else _measure(given, files)
+        )
+    if name == "fit" and "target" in table:
+        measures, targets = table.get("measure"), table["target"]
+        if isinstance(measures, list) and isinstance(targets, list) and len(measures) == len(targets):
+            table["target"] = [_target(x, each, files) for x, each in zip(targets, measures, strict=True)]
+        else:
+            table["target"] = _target(targets, measures, files)
     if isinstance(table.get("data"), str):
         table["data"] = files.folder / local_path(table["data"], f"{name}.data")
     return table
@@ -141,11 +152,24 @@ def _measure(given: Any, files: Files) -> Any:
     return chosen(MEASURES, "measure", "kind", table)
 
 
+def _target(given: Any, measure: Any, files: Files) -> Any:
+    """A file holds a matrix, or for any other measure a column of places and a column of values."""
+    if not isinstance(given, str | dict):
+        return given
+    table = {"file": given} if isinstance(given, str) else dict(given)
+    if measure == "functional_connectivity" or isinstance(measure, FunctionalConnectivity):
+        return matrix_file(table, files)
+    require_keys(table, ("file", "columns", "encoding", "decimal", "sheet"), "key in fit.target")
+    return read_curve(files.find(table.pop("file", None), "fit.target"), **table)
+
+
 def _stimulus(table: Any, files: Files) -> AbstractStimulus:
     if not isinstance(table, dict):
         raise InputError(f"A stimulus is {brief(table)}. Give each as a table, under [[stimulus]].")
     table = dict(table)
     reading = ("file", *STIMULUS_KEYS)
+    if isinstance(table.get("times"), dict):
+        table["times"] = spaced("stimulus.times", table["times"])
     if "file" in table and table.setdefault("kind", "samples") == "samples":
         if "times" in table or "values" in table:
             raise InputError("A stimulus has a file as well as times or values. Keep one of the two.")

@@ -48,6 +48,11 @@ class Carry(NamedTuple):
     fresh: Buffers  # the last block's steps, which a CPU keeps as room for the next block's
     factored: Any  # what `Stepper.factored` gave, which is too dear to work out for every chunk
 
+    def detached(self) -> "Carry":
+        """With no gradient through the state and its past. The tallies keep theirs."""
+        state, buffers, recalled = lax.stop_gradient((self.progress.state, self.buffers, self.recalled))
+        return self._replace(progress=self.progress._replace(state=state), buffers=buffers, recalled=recalled)
+
     def checkpoint(self, stepping: Stepping, step: int) -> Checkpoint:
         """For a carry at `step`, counted from the start of its leg."""
         slots = (step + np.arange(stepping.ring, dtype=np.int32)) % max(stepping.ring, 1)
@@ -119,8 +124,8 @@ class FixedDriver:
     def advance(self, carry: Carry, span: Span) -> Carry:
         # The past of a sample is read before its block is written, which may overwrite that past.
         if self.config.for_gpu and not (self.system.delays and self.watch.reads_past):
-            return loops.over_steps(self.config, span, RING_UNIT, self._next_blocks, carry)
-        return loops.over_steps(self.config, span, self.config.block, self._next_block, carry)
+            return loops.over_steps(self.config, span, RING_UNIT, self._next_blocks, carry, Carry.detached)
+        return loops.over_steps(self.config, span, self.config.block, self._next_block, carry, Carry.detached)
 
     def finish(self, carry: Carry) -> Ending:
         state, tallies, converged = carry.progress

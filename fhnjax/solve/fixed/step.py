@@ -63,7 +63,7 @@ class Stepper:
         """When the first break after this fraction of the step comes, in steps since the step's start."""
         t = (step + (fraction + self.margin(step) / 2)) * self.stepping.dt
         times = [over_rows(jnp.min, jnp.where(delay > t, delay, jnp.inf)) for delay in self.breakpoints]
-        if (time := self.system.next_break(t)) is not None:
+        if (time := self.system.next_break(t, skips_samples=self.config.samples_on_steps)) is not None:
             times.append(time)
         if not times:
             return None

@@ -1,0 +1,149 @@
+"""Where a fit starts from, and which of its starts wins."""
+
+import itertools
+import math
+from collections.abc import Callable
+
+import numpy as np
+from jaxtyping import Float
+
+from fhnjax.batch.linearizer import Linearizer
+from fhnjax.batch.unknowns import Unknowns, Vector, is_waveform
+from fhnjax.inverse.constraints import Constraints
+from fhnjax.inverse.fit.descent import Descent, Point, Settings
+from fhnjax.inverse.fit.lockstep import in_lockstep
+from fhnjax.inverse.fit.targets import Target
+
+Starts = Float[np.ndarray, "start unknown"]
+
+# Iterations to wait for the user's own start once another has reached the target.
+_PATIENCE = 10
+# Under fresh noise, the iterations after which only the best start goes on. The user's own counts as the best
+# unless another has less than this share of its loss.
+_TRIAL, _CLEARLY = 20, 0.8
+# Fresh seeds count from here, far beyond those on which the answer is judged.
+_FRESH = 2**20
+# The size of a number whose first guess is 0 and that has no bounds.
+_USUAL = 0.1
+
+
+class Sizes:
+    """The scale on which each unknown moves: the mean size of the numbers at its path, or a floor."""
+
+    def __init__(self, unknowns: Unknowns, constraints: Constraints) -> None:
+        self._rows = [each.rows for each in unknowns.each]
+        first, width = self._means(constraints.start(unknowns.guess)), constraints.high - constraints.low
+        self._floor = np.where(first > 0, first / 20, np.minimum(_USUAL, width / 10))
+
+    def _means(self, x: Vector) -> Vector:
+        return np.concatenate([np.full(len(x[rows]), abs(x[rows]).mean()) for rows in self._rows])
+
+    def __call__(self, x: Vector) -> Vector:
+        return np.maximum(self._means(x), self._floor)
+
+
+def first_points(unknowns: Unknowns, constraints: Constraints, sizes: Sizes, count: int, seed: int) -> Starts:
+    """The guess, then others with each path scaled or drawn between its bounds, and its entries stirred."""
+    random, starts = np.random.default_rng(seed), np.tile(unknowns.guess, (count, 1))
+    for each in unknowns.each:
+        rows, shares = each.rows, (random.permutation(count - 1)[:, None] + 0.5) / max(1, count - 1)
+        low, high = constraints.low[rows], constraints.high[rows]
+        if is_waveform(unknowns.model, each.place):
+            starts[1:, rows] += (
+                2 * shares * sizes(unknowns.guess)[rows] * random.normal(size=starts[1:, rows].shape)
+            )
+            continue
+        if np.isfinite(high - low).all():
+            starts[1:, rows] = low + shares * (high - low)
+        else:
+            starts[1:, rows] = (starts[0, rows] if starts[0, rows].any() else _USUAL) * 30 ** (shares - 0.4)
+        if each.shape:
+            starts[1:, rows] *= random.uniform(0.7, 1.3, starts[1:, rows].shape)
+    return np.array([constraints.start(x) for x in starts])
+
+
+class Race:
+    """A descent from each start. All use the same `count` seeds in any one iteration."""
+
+    def __init__(
+        self,
+        runs: Linearizer,
+        targets: list[Target],
+        first: Starts,
+        settings: Settings,
+        seed: int,
+        count: int,
+    ) -> None:
+        self.runs, self.targets, self.settings, self.seed, self.count = runs, targets, settings, seed, count
+        self.descents = [Descent(x, settings) for x in first]
+        # For each iteration and start, the mean of the first measure.
+        self.values: list[np.ndarray] = []
+        self._has_slope = np.zeros(first.shape[1], bool)
+
+    def winner(self, progress: Callable[[], None]) -> Descent:
+        def answer(asked: dict[int, Vector]) -> dict[int, Point]:
+            if not (asked := {k: x for k, x in asked.items() if self._goes_on(k)}):
+                return {}
+            found = dict(zip(asked, self._points(asked), strict=True))
+            progress()
+            return found
+
+        self._chosen: Descent | None = None
+        in_lockstep([each.run for each in self.descents], answer)
+        return self._chosen or self._leader()
+
+    def _goes_on(self, k: int) -> bool:
+        if self.settings.are_fresh:
+            if len(self.values) == _TRIAL:
+                self._chosen = self._leader()
+            return self._chosen in (None, self.descents[k])
+        met = [len(each.losses) for each in self.descents if each.is_met]
+        if not met or self.settings.penalties.sparsity:
+            return True
+        return not self.descents[0].is_met and len(self.values) < min(met) + _PATIENCE
+
+    def _leader(self) -> Descent:
+        """Many answers may meet one target. The sparsest is preferred, and then the user's own."""
+        penalties, own = self.settings.penalties, self.descents[0]
+
+        def rank(each: Descent) -> tuple[bool, float]:
+            price = penalties(each.x, thins=True)[0] - penalties(each.x, thins=False)[0]
+            favour = (_CLEARLY if self.settings.are_fresh else 1 - 1e-4) if each is own else 1
+            return not each.is_met, favour * (price + (0 if each.is_met else each.loss))
+
+        return min(self.descents, key=rank)
+
+    def _points(self, asked: dict[int, Vector]) -> list[Point]:
+        count, are_fresh = self.count, self.settings.are_fresh
+        seeds = self.seed + np.arange(count) + are_fresh * (_FRESH + count * len(self.values))
+        x = np.array(list(asked.values()))
+        values, pull_back = self.runs.linearized(np.repeat(x.T, count, axis=1), np.tile(seeds, len(x)))
+        by_start = [[own[..., k * count : (k + 1) * count] for own in values] for k in range(len(x))]
+        misfits = [
+            [target.misfit(own, are_fresh=are_fresh) for target, own in zip(self.targets, each, strict=True)]
+            for each in by_start
+        ]
+        slopes = [np.concatenate([each[m][1] for each in misfits], -1) for m in range(len(values))]
+        gradients = pull_back(slopes).reshape(-1, len(x), count).sum(2).T
+        self._has_slope |= (abs(gradients) > 0).any(0)
+        self.values.append(np.full(len(self.descents), np.nan))
+        points, first = [], self.targets[0]
+        for k, start in enumerate(asked):
+            means = [own.mean(-1) for own in by_start[k]]
+            self.values[-1][start] = means[0].mean()
+            is_met = all(target.is_met(mean) for target, mean in zip(self.targets, means, strict=True))
+            side = float(np.sign(means[0] - first.wanted)) if len(means) == 1 and not first.dimensions else 0
+            points.append(Point(x[k], sum(loss for loss, _ in misfits[k]), gradients[k], is_met, side))
+        return points
+
+    def losses(self) -> Float[np.ndarray, "iteration start"]:
+        return np.array(list(itertools.zip_longest(*(x.losses for x in self.descents), fillvalue=math.nan)))
+
+    def notes(self) -> list[str]:
+        idle = [each.path for each in self.runs.unknowns.each if not self._has_slope[each.rows].any()]
+        if not idle or any(each.is_met and len(each.losses) == 1 for each in self.descents):
+            return []
+        return [
+            f"No measure had a slope in {', '.join(idle)}, so the fit says nothing of it. Start from another "
+            "guess, or check that it acts on the neurons that are measured."
+        ]
