@@ -12,6 +12,7 @@ from .api import sweep as sweep
 from .batch.experiment import Experiment as Experiment
 from .errors import FhnjaxWarning as FhnjaxWarning
 from .errors import InputError as InputError
+from .inverse.estimate.posterior import Posterior as Posterior
 from .inverse.estimate.verdict import Estimate as Estimate
 from .inverse.fit.result import Fit as Fit
 from .inverse.threshold.result import Threshold as Threshold

@@ -164,6 +164,10 @@ def estimate(
     time_unit: float | None = None,
     bounds: Mapping[str, Sequence[float]] | None = None,
     starts: int | None = None,
+    posterior: bool | None = None,
+    chains: int | None = None,
+    draws: int | None = None,
+    warmup: int | None = None,
     seed: int | None = None,
     dt: float | None = None,
     solver: str | None = None,
@@ -191,9 +195,13 @@ def estimate(
         origin: The recording's time at the initial state. Default 0.
         offset, scale, time_unit: Known values or first guesses. Default: 0, 1 and 1, or if they are
             estimated a guess from the recording.
-        bounds: (lowest, highest) by path.
+        bounds: (lowest, highest) by path. For a posterior they are the prior, and may include
+            "recording.noise", the standard deviation of the noise.
         starts: The first guess, and random others. Default 4.
-        seed: Decides those others. Default 0.
+        posterior: Whether to go on and sample the posterior by NUTS. It needs the extra `posterior`.
+        chains, draws, warmup: The number of chains, and for each the draws that are kept and those before
+            them that tune the sampler. Default: 4, 1,000 and 300.
+        seed: Decides the other starts, and the draws. Default 0.
         dt, solver: The longest step, and by default rk4. The step is halved until it does not matter.
         encoding, decimal, sheet: As for any table in a file.
         sampling_interval: The time between samples, for data without times. The first is at 0.
@@ -206,6 +214,7 @@ def estimate(
     settings: dict[str, Any] = {"data": data, "parameters": parameters, "columns": columns, "window": window}
     settings |= {"origin": origin, "offset": offset, "scale": scale, "time_unit": time_unit, "bounds": bounds}
     settings |= {"starts": starts, "encoding": encoding, "decimal": decimal, "sheet": sheet}
+    settings |= {"posterior": posterior, "chains": chains, "draws": draws, "warmup": warmup}
     settings |= {"sampling_interval": sampling_interval, "sweep": sweep}
     job = Job.of(model, "estimate", seed, time, device, **settings)
     reading = {key: job.settings.pop(key) for key in RECORDING_KEYS if key in job.settings}

@@ -11,6 +11,10 @@ def drawn(kind: str, result: Any, **options: Any) -> Figure:
     """`kind` names a function of `fhnjax.plot`."""
     # A figure that pyplot does not know of needs no backend, and so no display.
     figure = Figure(layout="constrained")
-    where = {"figure": figure} if kind in ("overview", "connectivity") else {"ax": figure.add_subplot()}
+    where = (
+        {"figure": figure}
+        if kind in ("overview", "connectivity", "fit_overview", "posterior")
+        else {"ax": figure.add_subplot()}
+    )
     getattr(fhnjax.plot, kind.replace("-", "_"))(result, **where, **options)
     return figure

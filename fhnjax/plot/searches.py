@@ -1,4 +1,4 @@
-"""Pictures of thresholds, fits and estimates."""
+"""Pictures of thresholds and estimates."""
 
 from typing import TYPE_CHECKING
 
@@ -11,8 +11,7 @@ from fhnjax.plot import scales, style
 from fhnjax.plot.names import readable
 
 if TYPE_CHECKING:
-    from fhnjax.inverse.estimate.estimation import Estimate
-    from fhnjax.inverse.fit.result import Fit
+    from fhnjax.inverse.estimate.verdict import Estimate
     from fhnjax.inverse.threshold.result import Threshold, ThresholdCurve
 
 _BLUE, _ORANGE, _GREEN = style.LINE_COLOURS[:3]
@@ -76,30 +75,6 @@ def _curve(found: "ThresholdCurve", ax: Axes) -> Axes:
     return ax
 
 
-def fit(found: "Fit", *, ax: Axes | None = None) -> Axes:
-    """Draw the measure at each iteration from each start, and the result on other seeds."""
-    ax = style.axes_or_new(ax)
-    ax.plot(found.learning_curve[:, 1:], color="#999999", linewidth=0.8, label="other starts")
-    ax.plot(found.learning_curve[:, 0], color=_BLUE, marker=".", label="first guess")
-    ax.errorbar(
-        len(found.learning_curve),
-        found.held_out,
-        2 * found.held_out_stderr,
-        fmt="s",
-        color=_ORANGE,
-        label="other seeds",
-    )
-    if 0 < 100 * np.nanmin(found.learning_curve) < np.nanmax(found.learning_curve):
-        ax.set_yscale("log")
-    if found.target > 0 or ax.get_yscale() == "linear":
-        ax.axhline(found.target, color="black", linewidth=0.8, label="target")
-    ax.set(xlabel="iteration", ylabel=readable(found.measure))
-    ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-    style.set_title(ax, f"{'reached' if found.converged else 'closest'} {found.achieved:.6g}")
-    style.legend_below(ax, ax.get_legend_handles_labels()[0], 4)
-    return ax
-
-
 def estimate(found: "Estimate", *, ax: Axes | None = None) -> Axes:
     """Draw the fitted u over the recording. The first eight observed neurons are stacked."""
     ax, traces = style.axes_or_new(ax), found.traces
@@ -119,9 +94,20 @@ def estimate(found: "Estimate", *, ax: Axes | None = None) -> Axes:
         )
         curve = found.curve.sel(neuron=neuron) + row * spacing
         ax.plot(curve.time, curve, color=_ORANGE, linewidth=1.2, label="fit")
+        if found.posterior is not None:
+            band = found.posterior.band.sel(neuron=neuron) + row * spacing
+            style.band(
+                ax,
+                band.time.values,
+                band.low.values,
+                band.high.values,
+                _ORANGE,
+                0.25,
+                "95% of new recordings",
+            )
     ax.set(xlabel="time", ylabel="u" if len(observed) == 1 else "u, shifted up for each further neuron")
     style.set_title(
         ax, found.status, f"RMS misfit {found.rms:.3g}", f"{found.explained:.0%} of variance explained"
     )
-    style.legend_below(ax, ax.get_legend_handles_labels()[0])
+    style.legend_below(ax, ax.get_legend_handles_labels()[0], 3)
     return ax

@@ -59,7 +59,8 @@ def over_steps(
     if config.reversible_steps is not None:
         silent = config.silent_steps // size
         if silent:
-            carry = detached(lax.fori_loop(jnp.int32(0), jnp.int32(silent), advance, carry))
+            indices = jnp.arange(silent, dtype=jnp.int32)
+            carry = detached(lax.scan(lambda c, i: (advance(i, c), None), carry, indices)[0])
         return _reversible(
             range(silent, math.ceil(config.reversible_steps / size)), window, advance, carry, detached
         )

@@ -1,6 +1,7 @@
 """The parameters that made a recording."""
 
 import concurrent.futures
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -10,15 +11,19 @@ from fhnjax.batch.unknowns import Unknowns, Vector, bounds_of, path_list
 from fhnjax.errors import InputError, unknown
 from fhnjax.inverse.constraints import box
 from fhnjax.inverse.estimate.first_guess import first_readout, with_initial_state
-from fhnjax.inverse.estimate.homotopy import Homotopy
+from fhnjax.inverse.estimate.homotopy import Homotopy, Stage
 from fhnjax.inverse.estimate.recording import recording_of
+from fhnjax.inverse.estimate.sampling import NOISE, Sampler, Sampling, require_sampler
 from fhnjax.inverse.estimate.shooting import READOUT_PATHS, Shooter
 from fhnjax.inverse.estimate.verdict import Estimate, judged
 from fhnjax.inverse.job import Bars, Job
 from fhnjax.model.model import Model
-from fhnjax.model.values import brief
+from fhnjax.model.values import brief, flag, whole
 from fhnjax.solve.devices import Load, place
 from fhnjax.solve.time import Time
+
+# The default of each, and the least.
+_SAMPLING = {"chains": (4, 2), "draws": (1000, 20), "warmup": (300, 20)}
 
 
 def find_estimate(
@@ -30,6 +35,10 @@ def find_estimate(
     origin: Any = 0.0,
     bounds: Any = None,
     starts: Any = 4,
+    posterior: Any = False,
+    chains: Any = None,
+    draws: Any = None,
+    warmup: Any = None,
     **given: Any,
 ) -> Estimate:
     """`given` holds what is known of the recording's offset, scale and time unit."""
@@ -37,6 +46,10 @@ def find_estimate(
     for path in paths:
         if path.startswith("recording") and path not in READOUT_PATHS:
             raise unknown("path", path, READOUT_PATHS)
+    bounds = bounds_of(bounds, [*paths, NOISE], "estimate")
+    sampling = _sampling(
+        posterior, bounds.pop(NOISE, None), job.seed, chains=chains, draws=draws, warmup=warmup
+    )
     Time.of(job.time | {"end": 1e300})  # Checks the keys. The recording sets the end.
     recording = recording_of(data, job.model, window, origin)
     readout = first_readout(job.model, recording, paths, given)
@@ -52,7 +65,7 @@ def find_estimate(
             "The recording begins long after the initial state. Set estimate.origin to its first time."
         )
 
-    low, high = _box(unknowns, bounds_of(bounds, paths, "estimate"), readout)
+    low, high = _box(unknowns, bounds, readout)
     size = np.concatenate([abs(unknowns.guess), readout[[1, 1, 2]]])
     for each in unknowns.each:
         size[each.rows] = (
@@ -68,7 +81,60 @@ def find_estimate(
         concurrent.futures.ThreadPoolExecutor(capacity_of(placement.devices[:1], None, None).workers) as pool,
     ):
         followed = [(track, bar.update())[0] for track in pool.map(homotopy.follow, firsts)]
-    return judged(homotopy, unknowns, recording, followed, notes, (low, high)).placed(placement)
+    found, best = judged(homotopy, unknowns, recording, followed, notes, (low, high))
+    if sampling is not None and (obstacle := _obstacle(found, bounds)):
+        found = dataclasses.replace(found, unsampled=obstacle, notes=[*found.notes, obstacle])
+    elif sampling is not None:
+        rivals = sorted(
+            (x.stages[-1] for x in followed if x.stages and x.horizon is None), key=lambda x: x.squares
+        )
+        sampled = Sampler(homotopy, best, sampling).posterior(_distinct(rivals, best, size), bars)
+        misfit = [
+            "The posterior assumes a right model and independent noise, so its intervals are too narrow."
+        ]
+        doubts = [*sampled.doubts, *misfit * (found.status == "misfit")]
+        found = dataclasses.replace(found, posterior=sampled, notes=[*found.notes, *doubts])
+    return found.placed(placement)
+
+
+def _sampling(posterior: Any, noise: tuple[float, float] | None, seed: int, **given: Any) -> Sampling | None:
+    if not flag(posterior, "estimate.posterior"):
+        for key in (key for key, x in (given | {f"bounds of {NOISE}": noise}).items() if x is not None):
+            raise InputError(f"estimate.{key} is for a posterior. Give posterior = true, or leave it out.")
+        return None
+    require_sampler()
+    if noise is not None and not (noise[0] >= 0 and np.isfinite(noise[1])):
+        raise InputError(
+            f"The bounds of {NOISE} are {noise[0]:g} to {noise[1]:g}. Give finite ones from 0 up."
+        )
+    chains, draws, warmup = (
+        usual if given[key] is None else whole(given[key], f"estimate.{key}", least, 10**7)
+        for key, (usual, least) in _SAMPLING.items()
+    )
+    return Sampling(chains, draws, warmup, seed, noise)
+
+
+def _obstacle(found: Estimate, bounds: dict[str, tuple[float, float]]) -> str:
+    """Why there is no posterior to sample, or "" if there is one."""
+    if found.status == "chaotic":
+        return "No posterior was sampled, since chaos makes the likelihood too rough. Give a shorter window."
+    is_open = (
+        path
+        for path, x in found.stderr.items()
+        if np.isinf(x).any() and np.isinf(bounds.get(path, np.inf)).any()
+    )
+    if paths := ", ".join(is_open):
+        return f"No posterior was sampled, since neither the data nor bounds limit {paths}. Give bounds."
+    return ""
+
+
+def _distinct(stages: list[Stage], best: Stage, size: Vector) -> list[Stage]:
+    """One for each minimum other than the best."""
+    kept = [best]
+    for stage in stages:
+        if all((abs(stage.x - other.x) > 0.02 * size).any() for other in kept):
+            kept.append(stage)
+    return kept[1:]
 
 
 def _require_determined(model: Model) -> None:

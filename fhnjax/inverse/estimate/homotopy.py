@@ -14,7 +14,7 @@ _LEAP = 2.5
 _RIDGE = 0.07
 _MOST_HALVINGS = 3
 _MOST_STAGES, _WEAKEST = 12, 3e-4
-_COARSE, _FINE = 0.8, 0.25
+COARSE, _FINE = 0.8, 0.25
 # A relative change in the parameters is magnified this much only by chaos.
 _CHAOTIC, _GROWTH = 1e5, 300
 
@@ -90,7 +90,7 @@ class Homotopy:
         return seen[found.x.tobytes()]._replace(converged=bool(found.success))
 
     def _begun(self, x: Vector, pull: float) -> Stage | None:
-        return self._at(x, pull, self.shooter.step_for(x, pull, _COARSE if pull else _FINE))
+        return self._at(x, pull, self.shooter.step_for(x, pull, COARSE if pull else _FINE))
 
     def _is_near(self, stage: Stage | None, last: Stage) -> bool:
         return stage is not None and stage.squares <= _LEAP * last.squares and self._horizon(stage) is None
@@ -100,7 +100,7 @@ class Homotopy:
         strongest, stages = self.shooter.strongest_pull, list[Stage]()
         first, unpulled = self._begun(x, strongest), None
         while first is not None and not (stages and self._horizon(first)):
-            stages.append(last := self._solved(first, _COARSE, 1e-3, 25))
+            stages.append(last := self._solved(first, COARSE, 1e-3, 25))
             if len(stages) == 1:
                 first = self._begun(last.x, strongest / 4)
                 continue

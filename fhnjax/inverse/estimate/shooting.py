@@ -6,6 +6,7 @@ valley (Abarbanel et al. 2009; Vyasarayani et al. 2012). Without the pull it is 
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -16,13 +17,14 @@ from jaxtyping import Array, Float
 from fhnjax.batch.unknowns import Unknowns, Vector
 from fhnjax.inverse.estimate.recording import Recording
 from fhnjax.model.arrays import Lanes, State
-from fhnjax.solve.config import SolverConfig, Stepping
+from fhnjax.solve.config import RING_UNIT, SolverConfig, Stepping
 from fhnjax.solve.devices import is_gpu, on, on_cpu
 from fhnjax.solve.fixed.driver import FixedDriver
 from fhnjax.solve.loops import Span
 from fhnjax.solve.observer import Trajectory
 from fhnjax.solve.planning.choice import Needs
 from fhnjax.solve.planning.plan import Plan, Requirements
+from fhnjax.solve.planning.time_scales import delay_range
 from fhnjax.solve.time import Time
 from fhnjax.system.batch import Batch
 from fhnjax.system.system import Recalled, System
@@ -34,6 +36,8 @@ _STENCIL = 6
 # A gap is this many times the usual spacing. There is no pull within one.
 _GAP = 6
 _MOST_VALUES = 2**28
+# The factors by which a sampler may lengthen a free time unit, and the delays.
+_LONGER_UNIT, _LONGER_DELAY = 1.5, 3
 
 
 class Guide(NamedTuple):
@@ -78,13 +82,16 @@ def _predicted(
     batch: Batch,
     readout: Array,
     pull: Array,
-    guide: Guide,
+    guide: Guide | None,
     times: Array,
     stepping: Stepping,
     config: SolverConfig,
     samples: int,
 ) -> State:
-    system = _Pulled(batch, guide, readout, pull, config.for_gpu)
+    if guide is None:
+        system = System(batch, jnp.float64, for_gpu=config.for_gpu)
+    else:
+        system = _Pulled(batch, guide, readout, pull, config.for_gpu)
     driver = FixedDriver(system, config, stepping, [Trajectory(samples)])
     (trajectory,), _, converged = driver.finish(driver.advance(driver.begin(), Span(0, stepping.steps)))
     offset, scale, unit = readout
@@ -97,6 +104,12 @@ def _predicted(
         for name, x in trajectory.items()
         if name not in system.edge_targets()
     }
+    # A sampler may ask for times or delays beyond those that were planned for.
+    converged &= first.max() + _STENCIL - 1 <= stepping.last_sample
+    if system.delays:
+        converged &= delay_range(system)[1].max() <= (
+            stepping.ring - 3 - RING_UNIT * bool(config.reversible_steps)
+        ) * stepping.dt * (1 + 1e-9)
     found["u"] = jnp.where(converged, offset + scale * found["u"], jnp.nan)
     return found
 
@@ -166,3 +179,38 @@ class Shooter:
         with on(self.device):
             along = jax.vmap(lambda direction: jax.jvp(predict, (x,), (direction,)), out_axes=(None, -1))
             return jax.device_get(along(np.eye(len(x))[self.free]))
+
+    def predictor(
+        self, near: Vector, dt: float, times: np.ndarray, *, reversible: bool = False
+    ) -> Callable[..., State]:
+        """The prediction without a pull, as a pure function of values `near` these.
+
+        The function's second argument multiplies the step. It may be 1 or 2, unless it is `reversible`.
+        """
+        span = near[-1] * self.recording.times[-1] * (_LONGER_UNIT if self.free[-1] else 1)
+        steps = 2 * (math.ceil(span / dt / 2) + _STENCIL)
+        with on_cpu():
+            requirements = self._requirements(near)
+            if not any(x.rule.is_timing or x.place.section == "parameters" for x in self.unknowns.each):
+                requirements = Requirements.of([self._batch(near)])
+            plan = Plan.of(
+                self.unknowns.model,
+                Time(end=steps * dt, dt=dt, save_every=dt, solver=self.solver),
+                requirements._replace(
+                    shortest=requirements.shortest / 2, longest=_LONGER_DELAY * requirements.longest
+                ),
+                Needs(fixed_steps=True),
+                reversible=reversible,
+                for_gpu=is_gpu(self.device),
+            )
+
+        def predict(x: Array, coarser: Any = 1) -> State:
+            own = plan.stepping
+            last = (own.last_sample // coarser).astype(np.int32)
+            stepping = own._replace(
+                dt=own.dt * coarser, save_every=own.save_every * coarser, last_sample=last
+            )
+            readout = x[-len(READOUT) :]
+            return _predicted(self._batch(x), readout, 0.0, None, times, stepping, plan.config, steps + 1)
+
+        return predict

@@ -31,7 +31,10 @@ def standard_errors(
     blind = singular <= _BLIND * singular[0]
     lost = idle | (np.linalg.norm(directions[blind], axis=0) > 1e-3)
     inflation = np.linalg.norm(directions[~blind] / singular[~blind, None], axis=0)
-    noise = _noise(recording, residuals) * math.sqrt(len(residuals) / (len(residuals) - (~blind).sum()))
+    groups, levels = noise_groups(recording, residuals)
+    noise = np.array([*levels.values()])[groups] * math.sqrt(
+        len(residuals) / (len(residuals) - (~blind).sum())
+    )
     errors = np.linalg.norm(noise[:, None] * bases[:, ~blind] / singular[~blind] @ directions[~blind], axis=0)
 
     def listed(chosen: np.ndarray) -> str:
@@ -47,13 +50,20 @@ def standard_errors(
     return np.where(lost, np.inf, errors / lengths), notes
 
 
-def _noise(recording: Recording, residuals: np.ndarray) -> np.ndarray:
-    """The noise of each observation: one level for all, unless the traces clearly differ."""
+def noise_groups(recording: Recording, residuals: np.ndarray) -> tuple[np.ndarray, dict[str, float]]:
+    """Which noise level each observation has, and the levels by the end of their paths, such as ".u.0".
+
+    There is one level for all, unless the traces clearly differ.
+    """
     traces = _traces(recording)
     counts = np.bincount(traces)
     levels = np.sqrt(np.bincount(traces, residuals**2) / counts)
-    differ = counts.min() >= 20 and levels.max() > _UNEQUAL * levels.min()
-    return levels[traces] if differ else np.full(len(traces), math.sqrt(np.mean(residuals**2)))
+    if counts.min() < 20 or levels.max() <= _UNEQUAL * levels.min():
+        return 0 * traces, {"": math.sqrt(np.mean(residuals**2))}
+    names = [
+        f".{name}.{i}" for name, x in recording.values.items() for i in np.flatnonzero(~np.isnan(x).all(0))
+    ]
+    return traces, dict(zip(names, levels.tolist(), strict=True))
 
 
 def _traces(recording: Recording) -> np.ndarray:

@@ -11,10 +11,11 @@ import xarray
 from fhnjax.batch.unknowns import Unknowns, Vector
 from fhnjax.errors import InputError
 from fhnjax.inverse.estimate.homotopy import Homotopy, Stage, Track
+from fhnjax.inverse.estimate.posterior import Posterior
 from fhnjax.inverse.estimate.recording import Recording
 from fhnjax.inverse.estimate.shooting import READOUT_PATHS, Shooter
 from fhnjax.inverse.estimate.uncertainty import persistence, standard_errors
-from fhnjax.inverse.printing import rounded
+from fhnjax.inverse.printing import by_edge, described
 from fhnjax.model.model import Model
 from fhnjax.solve.devices import SolvedOn
 
@@ -44,6 +45,9 @@ class Estimate(SolvedOn):
         traces: `u` as recorded and `fitted_u`, over the recording's time and the neurons; likewise for v.
         curve: The fitted u at times close enough to draw it.
         notes: Each reason for doubt. They are also given as warnings.
+        edges: For each path with a value per edge, those values with each edge's `source`, `target` and
+            `stderr`.
+        posterior: The samples and their summary, if they were asked for and could be drawn.
         device, device_note: Where the runs were solved, and why a GPU was left idle if one was.
     """
 
@@ -59,21 +63,31 @@ class Estimate(SolvedOn):
     traces: xarray.Dataset
     curve: xarray.DataArray
     notes: Sequence[str]
+    _: dataclasses.KW_ONLY
+    edges: dict[str, xarray.DataArray] = dataclasses.field(default_factory=dict)
+    posterior: Posterior | None = None
+    # Why a posterior that was asked for is missing.
+    unsampled: str = ""
 
     @property
     def converged(self) -> bool:
-        return self.status == "converged"
+        """Whether the search did, and the posterior too if one was asked for."""
+        is_sampled = not self.unsampled and (self.posterior is None or self.posterior.converged)
+        return self.status == "converged" and is_sampled
 
     def __repr__(self) -> str:
         lines = [
-            f"  {path} = {rounded(x)} ± {rounded(self.stderr[path], 2)}"
+            line
             for path, x in self.parameters.items()
+            for line in described(path, x, self.edges.get(path), self.stderr[path])
         ]
         quality = (
             f"The RMS misfit is {self.rms:.4g}, and the fit explains {self.explained:.1%} of the variance of "
             f"u. {self.agreeing} of {self.starts} starts agree."
         )
-        return "\n".join([_VERDICTS[self.status], *lines, quality])
+        sampled = self.unsampled or ("" if self.posterior is None else repr(self.posterior))
+        opening = "Least squares: " * bool(sampled) + _VERDICTS[self.status]
+        return "\n".join([opening, *lines, quality, *filter(None, [sampled])])
 
 
 def judged(
@@ -83,7 +97,8 @@ def judged(
     tracks: list[Track],
     notes: list[str],
     ends: Any,
-) -> Estimate:
+) -> tuple[Estimate, Stage]:
+    """And the stage that gave the estimate."""
     usable = [track for track in tracks if track.stages]
     if not usable:
         raise InputError(
@@ -140,7 +155,8 @@ def judged(
     fitted = unknowns.model.replace(unknowns.by_path(best.x))
     quality = (best.squares, math.sqrt(best.squares / len(best.residuals)), explained)
     counts = (len(tracks), agreeing)
-    return Estimate(status, by_path(best.x), by_path(stderr), fitted, *quality, *counts, traces, curve, notes)  # type: ignore[arg-type]
+    values = (status, by_path(best.x), by_path(stderr), fitted, *quality, *counts, traces, curve, notes)
+    return Estimate(*values, edges=by_edge(unknowns, best.x, stderr=stderr)), best  # type: ignore[arg-type]
 
 
 def _agreeing(stages: list[Stage], best: Stage) -> int:
