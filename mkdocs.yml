@@ -36,6 +36,7 @@ nav:
       - stability.md
       - thresholds.md
       - fits.md
+      - optimal-control.md
       - estimates.md
       - gradients.md
   - The five papers:

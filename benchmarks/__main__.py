@@ -22,6 +22,7 @@ WORKLOADS = {
     "defaults": "defaults:defaults",
     **{name: f"accuracy:{name}" for name in ("delays", "stiff", "pde")},
     **{name: f"cliffs:{name}" for name in ("cliffs", "equations")},
+    **{name: f"fits:{name}" for name in ("control", "brain")},
     "startup": "startup:startup",
     **{name: f"costs:{name}" for name in ("float32", "check", "scaling", "refinement", "memory")},
 }
@@ -37,6 +38,7 @@ PACKAGES = (
     "heyoka",
     "jitcdde",
     "numba",
+    "casadi",
 )
 
 

@@ -1,8 +1,11 @@
 """What several test files share: independent solutions, and access to the shared data."""
 
 import bisect
+import contextlib
+import io
 import itertools
 import json
+import types
 from pathlib import Path
 
 import jax
@@ -12,6 +15,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import fhnjax as fhn
+from fhnjax.cli.main import main
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -40,6 +44,19 @@ def final_u(neuron=0):
 
 
 _PICKS = [lambda t, u, v, i=i: u[i] for i in range(4)]
+
+
+def command(*arguments, status=0):
+    """Run the command line in this process. What it printed comes back as `stdout` and `stderr`."""
+    output, errors = io.StringIO(), io.StringIO()
+    with (
+        contextlib.redirect_stdout(output),
+        contextlib.redirect_stderr(errors),
+        pytest.raises(SystemExit) as end,
+    ):
+        main(list(map(str, arguments)))
+    assert end.value.code == status, errors.getvalue()
+    return types.SimpleNamespace(stdout=output.getvalue(), stderr=errors.getvalue())
 
 
 def fitted_order(steps, errors):

@@ -23,6 +23,8 @@ RACES = {
     **{name: ([], {"the timed problem": 1}) for name in "HIJK"},
     "G": (["heyoka"], {"the error is": 4}),
     "delays": (["jitcdde"], {"the fastest to 1e-05": 2}),
+    "control": (["casadi"], {"the losses differ by": 1}),
+    "brain": (["tvboptim", "neurolib"], {": correlation": 3}),
     "stiff": ([], {"the fastest to 1e-05": 2}),
     "pde": ([], {"the fastest to 1e-05": 2}),
 }
@@ -43,7 +45,7 @@ def test_peers_agree(name, tmp_path):
         pytest.importorskip(package)
     report = quick(name, tmp_path)
     assert {words: report.count(words) for words in expected} == expected
-    assert (tmp_path / f"{name}.png").exists() == (len(name) > 1)
+    assert (tmp_path / f"{name}.png").exists() == (name in ("delays", "stiff", "pde"))
 
 
 @pytest.mark.slow

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import fhnjax as fhn
+from benchmarks.sides import our_fits
+from benchmarks.sides.brain import Brain
 from fhnjax import measures as m
 from tests.support import sweep
 
@@ -40,3 +42,12 @@ def test_the_connectome_correlates_with_fmri_as_in_neurolibs_example():
     by_subject = grid[[x.name for x in measures]].to_dataarray("subject")
     print(by_subject.mean("seed").values, by_subject.mean("subject").values)
     assert by_subject.mean() == pytest.approx(0.48, abs=0.04)
+
+
+def test_fitted_weights_beat_the_best_uniform_strength_on_other_subjects():
+    pytest.importorskip("neurolib")
+    problem = Brain(20.0, end=400, discard=100, window=100, seeds=2, iterations=30, learning_rate=0.3)
+    fitted = our_fits.fit_brain(problem)()
+    assert our_fits.held_out(problem, fitted, [1.0], 2500)() > 0.1 + max(
+        our_fits.held_out(problem, None, [1.0, 1.5, 2.0, 3.0], 2500)()
+    )

@@ -64,7 +64,7 @@ def test_a_file_to_copy_loads(path):
     if "sweep" in tables:
         assert experiment.grid().size > 1
     else:
-        assert list(experiment.jobs) == [path.stem]
+        assert list(experiment.jobs) == [path.stem.replace("control", "fit")]
 
 
 @pytest.mark.slow

@@ -67,7 +67,8 @@ class Evaluator:
         tiles = max(-(-lanes // widest), 1 if lanes * unknowns.model.size < 64 else self.capacity.workers)
         self.width = -(-lanes // tiles)
         self._requirements: Requirements | None = None
-        self._said: set[str] = set()
+        # The warnings that were given.
+        self.said: set[str] = set()
 
     def __call__(self, columns: Columns, seeds: Seeds) -> Measured:
         """For measures of one shape. `gradients` must be "forward" or None."""
@@ -92,8 +93,12 @@ class Evaluator:
             requirements = self._requirements.widened(requirements)
         if requirements != self._requirements:
             self.plan, self._requirements = self._planned(requirements), requirements
-            self.plan.warn(self._said)
+            self.plan.warn(self.said)
         return tiles
+
+    def plan_afresh(self) -> None:
+        """The values of earlier calls no longer shorten the step."""
+        self._requirements = None
 
     def _planned(self, requirements: Requirements) -> Plan:
         model, reversible = self.unknowns.model, self.gradients == "reverse"

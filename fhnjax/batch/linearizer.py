@@ -5,24 +5,30 @@ import functools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import equinox as eqx
 import jax
 import numpy as np
 from jaxtyping import Float
 
 from fhnjax.analysis.measure import Measure
-from fhnjax.batch.evaluator import Evaluator, Seeds, joined
+from fhnjax.batch.evaluator import Evaluator, Seeds, Tile, joined
 from fhnjax.batch.unknowns import Columns, Unknowns
-from fhnjax.solve import kernel
+from fhnjax.model.values import is_traced
+from fhnjax.solve import compiler, kernel
 from fhnjax.solve.config import SolverConfig
-from fhnjax.solve.devices import on
+from fhnjax.solve.devices import Load, on
 from fhnjax.solve.planning.plan import Plan, Requirements
 from fhnjax.solve.time import Time
+from fhnjax.system.batch import Batch
+from fhnjax.system.recognition import is_worth_a_matrix
 
 # One array for each measure.
 Results = list[Float[np.ndarray, "*own lane"]]
 
-# Up to this many unknowns, forward mode is the faster to compile and to run.
-_MOST_FORWARD = 3
+# Forward mode costs one run for each unknown, and reverse mode that of about the first number. But reverse
+# mode
+# also pays more for every step, however small the model: as much as for the second number of neurons.
+_REVERSE_RUNS, _REVERSE_NEURONS = 3, 2500
 # For each worker, the tiles that keep their checkpoints between the two passes. Others are solved again.
 _KEPT_TILES = 2
 
@@ -31,25 +37,37 @@ class Linearized(NamedTuple):
     """`pull_back` turns a loss's slopes in the `values` into those in the unknowns. A failed run has NaN."""
 
     values: Results
-    pull_back: Callable[[Results], Float[np.ndarray, "unknown lane"]]
+    pull_back: Callable[[Results], Float[np.ndarray, "set unknown"]]
 
 
 class Linearizer(Evaluator):
-    """The gradient forgets the state once in each `window` of time, if one is given."""
+    """The lanes come in `sets` that share their unknowns, with so many `seeds` in each.
+
+    The gradient forgets the state once in each `window` of time, if one is given.
+    """
 
     def __init__(
         self,
         unknowns: Unknowns,
         time: Time,
         measures: Sequence[Measure],
-        lanes: int,
+        sets: int,
+        seeds: int,
         window: float | None,
         device: str | None,
     ) -> None:
-        is_few = len(unknowns.guess) <= _MOST_FORWARD
-        super().__init__(unknowns, time, measures, lanes, "forward" if is_few else "reverse", device=device)
+        super().__init__(unknowns, time, measures, sets * seeds, "forward", device=device)
+        model, self.seeds = unknowns.model, seeds
+        if any(x.place.is_weights for x in unknowns.each) and is_worth_a_matrix(
+            model.network.n, model.edge_count
+        ):
+            self.width = max(k for k in range(1, self.width + 1) if seeds % k == 0)
+        if len(unknowns.guess) > _REVERSE_RUNS + _REVERSE_NEURONS / Load.of(model, self.width).neurons:
+            self.gradients = "reverse"
         self.window = window
-        self._compiled = functools.cache(self._compile)
+        quickly = None if self.capacity.is_gpu else compiler.quickest_options()
+        self._prepared = jax.jit(self._differentiated, compiler_options=quickly)
+        self._pulled_back = jax.jit(_pulled_back, compiler_options=quickly)
 
     def _planned(self, requirements: Requirements) -> Plan:
         plan = super()._planned(requirements)
@@ -66,66 +84,93 @@ class Linearizer(Evaluator):
 
     def linearized(self, columns: Columns, seeds: Seeds) -> Linearized:
         tiles = self.tiles(columns, seeds)
-        forward, backward = self._compiled(self.plan.config)
+        if self.seeds % self.width == 0:  # Then one matrix of weights serves a whole tile.
+            tiles = [(columns[:, :1], seeds) for columns, seeds in tiles]
         keeps = len(tiles) <= _KEPT_TILES * self.capacity.workers or self.gradients == "forward"
 
-        def solved(columns: Columns, seeds: Seeds, device: Any) -> Any:
-            fixed = seeds, self.unknowns.single, self.components(columns, seeds), self.plan.stepping
-            with on(device):
-                return jax.block_until_ready(forward(columns, *fixed, self.measures))
-
         def first_pass(*tile: Any) -> Any:
-            values, kept, status = solved(*tile)
-            return jax.device_get((values, status)), kept if keeps else None
+            found, pull_back = self._solved(*tile)
+            return found, pull_back if keeps else None
 
-        def second_pass(tile: Any, kept: Any, slopes: Results, device: Any) -> np.ndarray:
-            kept = solved(tile[0], tile[1], device)[1] if kept is None else kept
+        def second_pass(tile: Tile, pull_back: Any, slopes: Results, device: Any) -> np.ndarray:
             with on(device):
-                return np.asarray(backward(kept, slopes))
+                gradient = np.asarray((pull_back or self._solved(*tile, device)[1])(slopes))
+            return np.pad(gradient, ((0, 0), (0, self.width - gradient.shape[1])))
 
         found, kept = zip(*self.each_tile(first_pass, tiles), strict=True)
         values, status = joined(found, len(seeds))
 
         def pull_back(slopes: Results) -> np.ndarray:
             lanes = np.resize(np.arange(len(seeds)), (len(tiles), self.width))
-            by_tile = [
-                [x[..., own].astype(like.dtype) for x, like in zip(slopes, values, strict=True)]
-                for own in lanes
-            ]
-            gradients = self.each_tile(second_pass, list(zip(tiles, kept, by_tile, strict=True)))
-            return np.where(status, np.nan, joined(gradients, len(seeds)))
+            slopes = [x.astype(like.dtype) for x, like in zip(slopes, values, strict=True)]
+            tasks = list(zip(tiles, kept, ([x[..., own] for x in slopes] for own in lanes), strict=True))
+            by_lane = np.where(status, np.nan, joined(self.each_tile(second_pass, tasks), len(seeds)))
+            return by_lane.reshape(len(by_lane), -1, self.seeds).sum(2).T
 
         return Linearized([np.where(status, np.nan, x) for x in values], pull_back)
 
-    def _compile(self, config: SolverConfig) -> tuple[Callable[..., Any], Callable[..., Any]]:
-        """The first gives the values, what the second needs besides the slopes, and the status."""
-        options = kernel.compiler_options(
-            self.placement.devices[0].platform, self.width * self.unknowns.model.size
-        )
-        jit = functools.partial(jax.jit, compiler_options=options or None)
+    def _moving_part(self, columns: Columns) -> Batch:
+        """The arrays of a batch that follow from the unknowns. The others are noted while this is traced."""
+        batch = self.unknowns.batch(columns, np.zeros(self.width))
+        moving, self._fixed_part = eqx.partition(batch, is_traced)
+        return moving
 
-        def forward(
-            columns: Columns, seeds: Any, single: Any, components: Any, stepping: Any, measures: Any
-        ) -> Any:
-            def solve(columns: Columns) -> Any:
-                batch = dataclasses.replace(
-                    self.unknowns.batch(columns, seeds, single), components=components
-                )
-                return tuple(kernel.solve(batch, stepping, measures, config))
-
-            if self.gradients == "reverse":
-                return jax.vjp(solve, columns, has_aux=True)
-            # Lanes are independent, so one pass differentiates them all.
-            along = functools.partial(jax.jvp, solve, (columns,), has_aux=True)
-            directions = np.eye(len(columns))[..., None] * np.ones(self.width)
-            return jax.vmap(lambda x: along((x,)), out_axes=(None, 0, None))(directions)
-
+    def _differentiated(self, columns: Columns) -> tuple[Batch, Any]:
+        """The moving part, with its pull-back or with its slope in each unknown."""
         if self.gradients == "reverse":
-            return jit(forward), jit(lambda pull_back, slopes: pull_back(slopes)[0])
-        return jit(forward), _contracted
+            return jax.vjp(self._moving_part, columns)
+        # Lanes are independent, so one pass differentiates them all.
+        directions = np.eye(len(columns))[..., None] * np.ones(columns.shape[1])
+        return jax.vmap(lambda x: jax.jvp(self._moving_part, (columns,), (x,)), out_axes=(None, 0))(
+            directions
+        )
+
+    def _solved(self, columns: Columns, seeds: Seeds, device: Any) -> tuple[Any, Callable[[Results], Any]]:
+        """The values and the status of one tile, and its pull-back."""
+        options = kernel.compiler_options(device.platform, self.width * self.unknowns.model.size)
+        forward, reverse, pulled_back = _compiled(
+            **options, **({} if self.capacity.is_gpu else compiler.gradient_options())
+        )
+        own = {"seeds": seeds.astype(np.uint32), "components": self.components(columns, seeds)}
+        with on(device):
+            moving, slopes = self._prepared(columns)
+            fixed = self._fixed_part, own, self.plan.stepping, self.measures
+            if self.gradients == "forward":
+                values, jacobians, status = jax.device_get(forward(moving, slopes, fixed, self.plan.config))
+                return (values, status), functools.partial(_contracted, jacobians)
+            values, pull_back, status = reverse(moving, fixed, self.plan.config)
+            return jax.device_get((values, status)), lambda x: self._pulled_back(
+                slopes, pulled_back(pull_back, x)
+            )
+
+
+def _solve(moving: Batch, fixed: Any, config: SolverConfig) -> tuple[Any, Any]:
+    rest, own, stepping, measures = fixed
+    batch = dataclasses.replace(eqx.combine(moving, rest), **own)
+    return tuple(kernel.solve(batch, stepping, measures, config))  # type: ignore[return-value]
+
+
+def _forward(moving: Batch, slopes: Batch, fixed: Any, config: SolverConfig) -> Any:
+    solve = functools.partial(_solve, fixed=fixed, config=config)
+    return jax.vmap(lambda x: jax.jvp(solve, (moving,), (x,), has_aux=True), out_axes=(None, 0, None))(slopes)
+
+
+def _reverse(moving: Batch, fixed: Any, config: SolverConfig) -> Any:
+    return jax.vjp(functools.partial(_solve, fixed=fixed, config=config), moving, has_aux=True)
+
+
+def _pulled_back(pull_back: Any, slopes: Any) -> Any:
+    return pull_back(slopes)[0]
+
+
+@functools.cache
+def _compiled(**options: Any) -> tuple[Any, Any, Any]:
+    """Nothing in these is one fit's own, so the next fit of a like model does not compile them again."""
+    jit = functools.partial(jax.jit, compiler_options=options or None)
+    return jit(_forward, static_argnums=3), jit(_reverse, static_argnums=2), jit(_pulled_back)
 
 
 def _contracted(jacobians: Results, slopes: Results) -> np.ndarray:
     """An entry that the loss ignores may be NaN."""
-    products = (np.where(b == 0, 0, np.asarray(a) * b) for a, b in zip(jacobians, slopes, strict=True))
+    products = (np.where(b == 0, 0, a * b) for a, b in zip(jacobians, slopes, strict=True))
     return np.sum([x.reshape(len(x), -1, x.shape[-1]).sum(1) for x in products], 0)

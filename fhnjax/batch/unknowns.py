@@ -68,7 +68,7 @@ class Unknowns:
 
     def measured_by(self, measures: Sequence[Any]) -> None:
         single = Batch.of(self.model, 0, reads_edges=any(each.reads_edges for each in measures))
-        self.single = dataclasses.replace(single, fingerprint=fingerprint(self.model, measures))
+        self._single = dataclasses.replace(single, fingerprint=fingerprint(self.model, measures))
 
     def _value(self, path: str, place: Place) -> tuple[np.ndarray, Rule, Topology | None]:
         parts = self.model.sections()
@@ -101,8 +101,8 @@ class Unknowns:
         owner = place.owner if place.owner in projections else "coupling"  # A response has that one's edges.
         return value, rule, projections[owner].topology if value.ndim == 2 else None
 
-    def batch(self, columns: Columns, seeds: Any, single: Batch | None = None) -> Batch:
-        """One lane for each column, which may be traced. Under jit, `single` stands for `self.single`."""
+    def batch(self, columns: Columns, seeds: np.ndarray) -> Batch:
+        """One lane for each column, which may be traced."""
         values = {}
         for each in self.each:
             rows = columns[each.rows]
@@ -112,7 +112,7 @@ class Unknowns:
                 numbers[each.edges.targets, each.edges.sources] = np.arange(len(rows))
                 rows = (jnp if isinstance(rows, jax.Array) else np).pad(rows, ((0, 1), (0, 0)))[numbers]
             values[each.place] = rows.reshape(*each.shape, -1) if each.shape else rows[0]
-        return (single or self.single).varied(self.model, values, seeds)
+        return self._single.varied(self.model, values, seeds)
 
     def by_path(self, vector: Vector, elsewhere: float = 0.0) -> dict[str, Any]:
         """Numbers, lists and matrices as a model takes them. A matrix is `elsewhere` off the edges."""

@@ -7,7 +7,7 @@ import xarray
 
 from fhnjax.batch.unknowns import Unknowns, Vector
 
-_MOST_SHOWN = 32
+_MOST_SHOWN, _LARGEST_SHOWN = 32, 10
 
 
 def rounded(value: Any, digits: int = 6) -> str:
@@ -21,7 +21,9 @@ def described(path: str, value: Any, edges: xarray.DataArray | None, stderr: Any
     """The lines for the value at one path. Of many `edges`, the largest are shown."""
     if edges is None:
         return [f"  {path} = {rounded(value)}" + ("" if stderr is None else f" ± {rounded(stderr, 2)}")]
-    order = np.sort(np.argsort(-abs(edges.values), kind="stable")[:_MOST_SHOWN])
+    order = np.sort(
+        np.argsort(-abs(edges.values), kind="stable")[: None if len(edges) <= _MOST_SHOWN else _LARGEST_SHOWN]
+    )
     lines = [f"  {path}, from source to target:"]
     for edge in edges[order]:
         ends = (edge.coords.get(f"{end}_label", edge[end]).item() for end in ("source", "target"))

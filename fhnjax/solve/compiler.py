@@ -38,6 +38,11 @@ def solver_options(elements: int, *, is_small: bool = False) -> dict[str, Any]:
     return _accepted(options)
 
 
+def gradient_options() -> dict[str, Any]:
+    """On a CPU. A reverse pass sums over short axes, at which XLA's library kernels are slow."""
+    return _accepted({"xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT"})
+
+
 def gpu_options() -> dict[str, Any]:
     # XLA's own kernels for matrix products fail to compile for some meshes. cuBLAS takes their place.
     return _accepted({"xla_gpu_enable_triton_gemm": False})

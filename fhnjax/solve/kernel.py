@@ -55,7 +55,8 @@ def _full_precision(function: Callable[P, T]) -> Callable[P, T]:
 
 
 def _system(batch: Batch, config: SolverConfig) -> System:
-    return System(batch, jax.dtypes.canonicalize_dtype(config.dtype), for_gpu=config.for_gpu)
+    dtype, in_reverse = jax.dtypes.canonicalize_dtype(config.dtype), config.reversible_steps is not None
+    return System(batch, dtype, for_gpu=config.for_gpu, in_reverse=in_reverse)
 
 
 class _Passes:

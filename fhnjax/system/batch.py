@@ -153,7 +153,12 @@ def _wired(model: Model, like: Model, weights: Mapping[str, Any], reads_edges: b
         delays = (x for each in holders for x in (each.delay, each.self_delay) if x is not None)
         if coupling.sums_sources and coupling.speed is None and not any(map(model.parameters.varies, delays)):
             structure = structure_of(edges, given)
-        if structure is not None and not (reads_edges or coupling.is_edgewise):
+        # Only a table tells which neurons hear an edge whose weight may be 0 just now.
+        if (
+            structure is not None
+            and isinstance(given, np.ndarray)
+            and not (reads_edges or coupling.is_edgewise)
+        ):
             found[place] = (structure,)
         elif len(edges.topology.targets):
             instant = couplings[place].instant_edges(planned[place].as_network())

@@ -83,6 +83,10 @@ def find_operator(
     return Blocks(tuple(operators), tuple(heard), None if (rows == np.arange(n)).all() else order)
 
 
+def is_worth_a_matrix(n: int, edges: int) -> bool:
+    return edges >= _FEWEST_EDGES_PER_NEURON * n and n * n <= min(_MOST_DENSE_ENTRIES, edges / DENSE_COST)
+
+
 def _options(matrix: _Matrix) -> Iterator[Operator]:
     (targets, sources), rows, columns, weights = matrix
     others = rows != columns if targets == sources else np.ones(len(rows), bool)

@@ -14,8 +14,8 @@ from fhnjax.model.arrays import Field, Series
 from fhnjax.model.networks.network import common_weight, weights_digest
 from fhnjax.model.networks.placement import Projection
 from fhnjax.model.part import Frozen
-from fhnjax.system.operators import SMALL_MATRIX, Operator, SmallMatrix
-from fhnjax.system.recognition import find_operator, stencil_operator
+from fhnjax.system.operators import SMALL_MATRIX, Dense, Operator, SmallMatrix
+from fhnjax.system.recognition import find_operator, is_worth_a_matrix, stencil_operator
 
 # A stencil with at most so many edges, in all or per neuron, is listed and searched as any network is.
 _MOST_SEARCHED, _NARROW_STENCIL = 2**17, 32
@@ -54,14 +54,28 @@ class Structure(Frozen):
 
 
 def structure_of(edges: Projection, weights: Float[Any, "edge lane"]) -> Structure | None:
-    """None if there is none, or if the weights are traced or differ between lanes."""
-    if not isinstance(weights, np.ndarray) or weights.shape[1] != 1 or not edges.topology.edges:
+    """None if there is none, or if the weights differ between lanes."""
+    if weights.shape[1] != 1 or not edges.topology.edges:
         return None
+    if not isinstance(weights, np.ndarray):
+        return _dense(edges, weights)
     picks = None if edges.picks is None else weights_digest(edges.picks)
     key = edges.topology, edges.network.topology, edges.network.normalize, edges.path == "network", picks
     found = _structure(_Keyed((*key, weights_digest(weights)), (edges, weights)))
     # New views, for the reason that `arrays.copied` gives.
     return jax.tree.map(lambda x: x.view(), found)
+
+
+def _dense(edges: Projection, weights: Float[Array, "edge 1"]) -> Structure | None:
+    """Of traced weights nothing is known but their places."""
+    topology, n = edges.topology, edges.topology.n
+    if not is_worth_a_matrix(n, topology.edges):
+        return None
+    places = topology.targets, topology.sources
+    matrix = jnp.zeros((n, n, 1), weights.dtype).at[places].set(edges.weights(weights), unique_indices=True)
+    return Structure(
+        Dense(matrix), jnp.stack([matrix.sum(1), abs(matrix).sum(1)]), n, int(topology.sources[0])
+    )
 
 
 @dataclasses.dataclass(unsafe_hash=True)

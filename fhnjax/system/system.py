@@ -50,8 +50,8 @@ class System:
     steps apart late in a long run. A copy of the network is known by the prefix of its variables.
     """
 
-    def __init__(self, batch: Batch, dtype: Any, *, for_gpu: bool = False) -> None:
-        """`for_gpu` sums in few kernels, and in a fixed order."""
+    def __init__(self, batch: Batch, dtype: Any, *, for_gpu: bool = False, in_reverse: bool = False) -> None:
+        """`for_gpu` sums in few kernels, and in a fixed order. `in_reverse` suits a reverse gradient."""
         self.for_gpu = for_gpu
         parts = batch.parts
         self.n, self.seeds, self.dtype = batch.n, jnp.asarray(batch.seeds), dtype
@@ -81,7 +81,7 @@ class System:
 
         self.controlled = "" if self.response is None else PREFIX
         tables = [
-            (place, prepared(w, dtype, for_gpu=for_gpu))
+            (place, prepared(w, dtype, for_gpu=for_gpu, at_once=in_reverse))
             for place, each in sorted(batch.wirings.items())
             for w in each
         ]

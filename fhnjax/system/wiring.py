@@ -23,6 +23,7 @@ from fhnjax.model.interfaces import Slots
 from fhnjax.model.networks.placement import Projection
 from fhnjax.model.part import Frozen
 from fhnjax.system.barrier import barrier
+from fhnjax.system.reductions import row_sum
 from fhnjax.system.segments import Segments
 from fhnjax.system.structure import Structure
 
@@ -32,6 +33,8 @@ _FUSED = 4
 _FUSED_ON_GPU = 8
 # Adding a spilled row to its neuron costs about as much as this many slots.
 _SPILL_COST = 4
+# Read at once for a block of steps, a larger table would not fit in the cache.
+_MOST_AT_ONCE = 2**16
 
 Pick = Callable[[Any], Any]
 
@@ -52,6 +55,8 @@ class Wiring(Frozen):
     n: int = eqx.field(static=True)
     instant: bool = eqx.field(static=True)
     for_gpu: bool = eqx.field(static=True, default=False)
+    # Whether a CPU too reads all slots in one pass. In reverse, a loop over them stores every pass's values.
+    at_once: bool = eqx.field(static=True, default=False)
     # On a GPU, the spilled rows by neuron.
     spills: Segments | None = None
 
@@ -72,9 +77,10 @@ class Wiring(Frozen):
         slots = len(self.sources)
         if self.for_gpu and slots <= _FUSED_ON_GPU:
             return self.fold(add(0, slots, None))
-        if self.for_gpu:
+        if self.for_gpu or (self.at_once and slots > _FUSED and self.sources.size <= _MOST_AT_ONCE):
             terms = self._flattened(self.weights)[:, None] * term(self._flattened)
-            return self.fold(terms.reshape(*self.sources.shape, *terms.shape[1:]).sum(0))
+            terms = terms.reshape(*self.sources.shape, *terms.shape[1:])
+            return self.fold(terms.sum(0) if self.for_gpu else row_sum(terms))
         total = add(0, min(slots, _FUSED), None)
         if slots > _FUSED:
             starts = jnp.arange(_FUSED, slots, _FUSED, dtype=jnp.int32)
@@ -195,7 +201,7 @@ def _bucket(count: int) -> int:
     return -(-int(count) // unit) * unit
 
 
-def prepared(wiring: Any, dtype: Any, *, for_gpu: bool) -> Any:
+def prepared(wiring: Any, dtype: Any, *, for_gpu: bool, at_once: bool = False) -> Any:
     """A `Wiring` or a `Structure` of JAX arrays, with weights in the precision of the state."""
     wiring = jax.tree.map(jnp.asarray, wiring)
     converted = jax.tree.map(lambda x: x if x.dtype == jnp.int32 else x.astype(dtype), wiring)
@@ -205,4 +211,6 @@ def prepared(wiring: Any, dtype: Any, *, for_gpu: bool) -> Any:
         converted = dataclasses.replace(converted, structure=converted.structure.for_gpu())
     spilled = wiring.owners[wiring.n :]
     spills = Segments.of(spilled, wiring.n) if for_gpu and len(spilled) else None
-    return dataclasses.replace(converted, lengths=wiring.lengths, for_gpu=for_gpu, spills=spills)
+    return dataclasses.replace(
+        converted, lengths=wiring.lengths, for_gpu=for_gpu, at_once=at_once, spills=spills
+    )

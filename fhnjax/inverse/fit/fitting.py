@@ -79,8 +79,8 @@ def find_fit(
     first = first_points(unknowns, constraints, sizes, job.start_count(starts, "fit.starts"), job.seed)
     count, measures = job.seed_count(seeds, "fit.seeds"), [each.measure for each in targets]
     # Under fresh noise most starts are soon dropped, and their tiles with them.
-    lanes = count * (1 if settings.are_fresh else len(first))
-    runs = Linearizer(unknowns, time, measures, lanes, _window(window, unknowns, targets, time), job.device)
+    sets, window = 1 if settings.are_fresh else len(first), _window(window, unknowns, targets, time)
+    runs = Linearizer(unknowns, time, measures, sets, count, window, job.device)
 
     is_compromise = len(targets) > 1 or bool(targets[0].dimensions) or penalties.energy > 0
     is_relative = not is_compromise and not penalties.waveforms
@@ -164,6 +164,7 @@ def _judged(
         evaluator = Evaluator(
             unknowns, time, [x.measure for x in targets], count + len(others), None, device=job.device
         )
+        evaluator.said = runs.said
         return evaluator.values(best.x[:, None] * jitter, job.seed + np.arange(lanes))
 
     found = values(time, count + len(others))

@@ -94,8 +94,9 @@ class Race:
 
     def _goes_on(self, k: int) -> bool:
         if self.settings.are_fresh:
-            if len(self.values) == _TRIAL:
+            if len(self.values) == _TRIAL and self._chosen is None:
                 self._chosen = self._leader()
+                self.runs.plan_afresh()
             return self._chosen in (None, self.descents[k])
         met = [len(each.losses) for each in self.descents if each.is_met]
         if not met or self.settings.penalties.sparsity:
@@ -124,7 +125,7 @@ class Race:
             for each in by_start
         ]
         slopes = [np.concatenate([each[m][1] for each in misfits], -1) for m in range(len(values))]
-        gradients = pull_back(slopes).reshape(-1, len(x), count).sum(2).T
+        gradients = pull_back(slopes)
         self._has_slope |= (abs(gradients) > 0).any(0)
         self.values.append(np.full(len(self.descents), np.nan))
         points, first = [], self.targets[0]
