@@ -220,15 +220,13 @@ def gradient(model, paths, window, reverse, monkeypatch, **time):
 @SLOW
 @pytest.mark.parametrize("reverse", [False, True])
 def test_windows_tame_the_gradient_of_a_chaotic_run_and_leave_its_value(reverse, monkeypatch):
-    neuron, coupling = (
-        fhn.FastSlow(eps=0.05, a=0.5, b=0),
-        fhn.Rotational(0.05, angle=np.pi / 2 - 0.1, delay=0.2),
-    )
-    model = fhn.Model(neuron, networks.ring(8), coupling, noise=fhn.Noise(1e-5))
-    time = {"end": 1000, "discard": 50, "dt": 0.01}
-    whole, cut = (gradient(model, ["neuron.a"], x, reverse, monkeypatch, **time) for x in (None, 10))
-    assert cut[0] == pytest.approx(whole[0], rel=0.05)
-    assert abs(whole[1]) > 1e3 > 30 > abs(cut[1]) > 0
+    """The largest exponent is 0.007, so a change grows 1e15 times over the run."""
+    neuron = fhn.Cubic(c3=-1, c2=0.974206, c1=0.025794, alpha=[0.0065, 0.0135], beta=0.02)
+    model = fhn.Model(neuron, networks.pair(), fhn.Diffusive(0.128), initial=fhn.Initial(u=[0.1, 0.2]))
+    time = {"end": 5000, "discard": 500, "dt": 0.25, "save_every": 2, "solver": "heun"}
+    whole, cut = (gradient(model, ["coupling.strength"], x, reverse, monkeypatch, **time) for x in (None, 200))
+    assert cut[0] == pytest.approx(whole[0], rel=1e-2)
+    assert abs(whole[1]) > 1e5 and 0 < abs(cut[1]) < 30
 
 
 @SLOW

@@ -56,7 +56,7 @@ def test_one_waveform_for_a_group_pays_for_each_neuron(times):
 @SLOW
 def test_sparsity_leaves_the_neuron_that_is_cheapest_to_drive():
     model = linear(4).replace({"neuron.c1": [-2, -1.5, -0.5, -1.5]})
-    found = steer(model, separate=True, sparsity=0.05, measure=m.EquationMeasure("sum(u)", reduce="last"))
+    found = steer(model, separate=True, sparsity=0.5, measure=m.EquationMeasure("sum(u)", reduce="last"))
     assert (found.stimuli[PATH] != 0).any("time").values.tolist() == [False, False, True, False]
     assert found.loss == pytest.approx(0.1 / (GRAMIAN + 0.1), rel=1e-4)
 

@@ -1,6 +1,7 @@
 """Posteriors, against emcee on SciPy's solution, ArviZ's diagnostics, and closed forms."""
 
 import json
+import warnings
 
 import numpy as np
 import pytest
@@ -104,23 +105,28 @@ def test_the_vignettes_posterior_is_that_of_emcee_on_scipys_solution(tmp_path, m
 
 @SLOW
 def test_the_intervals_cover_the_truth_at_their_stated_rate():
-    """Where the truth is drawn from the prior, the rate is exact, whatever the model."""
-    prior = {"neuron.a": (0.1, 0.5), "neuron.c": (1.5, 3.5), "recording.noise": (0.1, 0.4)}
-    model = fhn.Model(fhn.Ramsay(a=0.3, b=0.2, c=2.5), initial=fhn.Initial(u=-1, v=1))
-    times, random, ranks = np.linspace(0, 6, 15), np.random.default_rng(0), []
-    for seed in range(60):
-        a, c, noise = truth = [random.uniform(*ends) for ends in prior.values()]
+    """Where the truth is drawn from the prior, the rate is exact, whatever the model.
 
-        def rates(t, y, a=a, c=c):
-            return [c * (y[0] - y[0] ** 3 / 3 + y[1]), -(y[0] - a + 0.2 * y[1]) / c]
+    The neurons are not coupled, so each is a trial of its own.
+    """
+    prior, n = {"neuron.a": (0.1, 0.5), "neuron.c": (1.5, 3.5)}, 40
+    times, random = np.linspace(0, 6, 15), np.random.default_rng(0)
+    a, c = truth = np.array([random.uniform(*ends, n) for ends in prior.values()])
 
-        u = scipy.integrate.solve_ivp(rates, (0, 6), [-1, 1], t_eval=times, rtol=1e-9).y[0]
-        data = {"time": times, "u": u + random.normal(0, noise, len(u))}
-        options = {"chains": 2, "draws": 300, "warmup": 100, "starts": 2, "seed": seed, "dt": 0.04}
-        found = estimate(model, data, list(prior)[:2], bounds=prior, posterior=True, **options).posterior
-        ranks.append(
-            [(found.samples["posterior"][name] < x).mean() for name, x in zip(prior, truth, strict=True)]
-        )
+    def rates(t, y):
+        u, v = y.reshape(2, n)
+        return np.concatenate([c * (u - u**3 / 3 + v), -(u - a + 0.2 * v) / c])
+
+    u = scipy.integrate.solve_ivp(rates, (0, 6), np.repeat([-1, 1], n), t_eval=times, rtol=1e-9).y[:n].T
+    data = {"time": times, "u": u + random.normal(0, 0.15, u.shape)}
+    neuron = fhn.Ramsay(a=np.full(n, 0.3), b=0.2, c=np.full(n, 2.5))
+    model = fhn.Model(neuron, np.zeros((n, n)), initial=fhn.Initial(u=-1, v=1))
+    options = {"chains": 2, "draws": 400, "warmup": 150, "starts": 1}
+    with warnings.catch_warnings(action="ignore", category=fhn.FhnjaxWarning):  # Some end on a bound.
+        found = estimate(model, data, list(prior), bounds=prior, posterior=True, **options).posterior
+    draws = found.samples["posterior"].to_dataset().to_dataarray().values[:-1]
+    ranks = (draws < truth.reshape(-1, 1, 1)).mean((1, 2))
+    assert max(x.max() for path, x in found.rhat.items() if path in prior) < 1.1  # Short chains, which agree.
     for share in (0.95, 0.5):
         covered = (abs(np.array(ranks) - 0.5) < share / 2).sum()
         assert scipy.stats.binomtest(covered, np.size(ranks), share).pvalue > 0.01

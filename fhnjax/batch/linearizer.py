@@ -75,12 +75,21 @@ class Linearizer(Evaluator):
             return plan
         dt, stepping = float(plan.stepping.dt), plan.stepping
         listed = [x.sample_times() for x in self.unknowns.model.stimulus]
-        steps = np.concatenate([[], *(x for x in listed if x is not None)]) / dt
-        are_whole = np.allclose(steps, np.round(steps), rtol=4 * np.finfo(float).eps, atol=0)
+        samples = np.concatenate([[], *(x for x in listed if x is not None)])
+        # The code that splits a step takes most of the time to compile, so it is left out where it can be.
+        delay_moves = any(x.rule.is_timing or x.place.section == "parameters" for x in self.unknowns.each)
+        is_fixed = requirements.shortest == requirements.longest and not delay_moves
+        splits = plan.config.splits_at_delays and not (is_fixed and _are_whole(requirements.longest / dt))
         window = 0 if self.window is None else max(1, round(self.window / dt))
         silent = max(0, int(stepping.first_sample * stepping.stride) - window // 2) if window else 0
-        changes = {"samples_on_steps": bool(are_whole), "window_steps": window, "silent_steps": silent}
-        return plan._replace(config=dataclasses.replace(plan.config, **changes))  # type: ignore[arg-type]
+        config = dataclasses.replace(
+            plan.config,
+            samples_on_steps=_are_whole(samples / dt),
+            splits_at_delays=splits,
+            window_steps=window,
+            silent_steps=silent,
+        )
+        return plan._replace(config=config)
 
     def linearized(self, columns: Columns, seeds: Seeds) -> Linearized:
         tiles = self.tiles(columns, seeds)
@@ -142,6 +151,10 @@ class Linearizer(Evaluator):
             return jax.device_get((values, status)), lambda x: self._pulled_back(
                 slopes, pulled_back(pull_back, x)
             )
+
+
+def _are_whole(steps: Any) -> bool:
+    return bool(np.allclose(steps, np.round(steps), rtol=4 * np.finfo(float).eps, atol=0))
 
 
 def _solve(moving: Batch, fixed: Any, config: SolverConfig) -> tuple[Any, Any]:

@@ -12,15 +12,15 @@ from fhnjax.errors import InputError, unknown
 from fhnjax.io.locations import local_path
 
 # Each kind of picture of a sweep, with the options that it takes.
-_SWEEP_KINDS = {
+SWEEP_KINDS = {
     "phase-diagram": ("scale", "marks"),
     "curve": ("scale", "marks"),
     "profile": ("scale",),
     "bifurcation": (),
     "connectivity": (),
 }
-_RUN_KINDS = ("traces", "space-time", "phase-plane", "field", "raster", "order", "animation")
-_KINDS = ("overview", *_SWEEP_KINDS, *_RUN_KINDS, "lattice")
+RUN_KINDS = ("traces", "space-time", "phase-plane", "field", "raster", "order", "animation")
+KINDS = ("overview", *SWEEP_KINDS, *RUN_KINDS, "lattice")
 # These are given the whole run, and a window.
 _WINDOWED = ("overview", "raster", "order", "animation")
 
@@ -36,7 +36,7 @@ def plot(
         ),
     ] = None,
     measure: Annotated[str | None, typer.Option(metavar="NAME", help="Draw only this measure.")] = None,
-    kind: Annotated[str, typer.Option(metavar="NAME", help=f"One of {', '.join(_KINDS)}.")] = "overview",
+    kind: Annotated[str, typer.Option(metavar="NAME", help=f"One of {', '.join(KINDS)}.")] = "overview",
     at: Annotated[
         list[str] | None,
         typer.Option(
@@ -80,22 +80,22 @@ def plot(
     from fhnjax.io.store.zarr_group import open_result
     from fhnjax.plot import cuts, lattices, places, rerun, windows
 
-    if kind not in _KINDS:
-        raise unknown("--kind", kind, _KINDS)
+    if kind not in KINDS:
+        raise unknown("--kind", kind, KINDS)
     fixed, within = places.split(pairs("--at", at, "coupling.strength=0.1"))
     source = local_path(store, "The result")
     result = open_result(source)
     # "." and "x.zarr/.." have no name of their own to give the picture.
     beside = picture_beside(source.resolve() if source.name in ("", "..") else source)
     is_sweep = cuts.is_sweep(result)
-    if not is_sweep and (fixed or kind in _SWEEP_KINDS):
+    if not is_sweep and (fixed or kind in SWEEP_KINDS):
         given = f"--at {next(iter(fixed))}" if fixed else f"--kind {kind}"
         others = ", or cut it by neuron, time, x, y or z" * (bool(fixed) and places.is_spatial(result))
         raise InputError(f"{store} is a single run, and {given} is for sweeps. Leave it out{others}.")
-    if is_sweep and within and (kind in _SWEEP_KINDS or "space" not in stored.tables(result)):
+    if is_sweep and within and (kind in SWEEP_KINDS or "space" not in stored.tables(result)):
         fixed, within = fixed | within, {}  # To be refused as axes that the sweep does not have.
     is_point = is_sweep and (
-        kind in _RUN_KINDS
+        kind in RUN_KINDS
         or bool(within)
         or (kind == "overview" and bool(fixed) and not cuts.open_axes(result, fixed))
     )
@@ -143,7 +143,7 @@ def _sweep_options(kind: str, scale: str, marks: str | None, time: str | None) -
     given: dict[str, Any] = {} if scale == "auto" else {"scale": scale}
     if marks is not None:
         given["marks"] = [] if marks == "none" else [name.strip() for name in marks.split(",")]
-    taken = ("scale", "marks") if kind == "overview" else _SWEEP_KINDS.get(kind, ())
+    taken = ("scale", "marks") if kind == "overview" else SWEEP_KINDS.get(kind, ())
     for name in [*(given.keys() - set(taken)), *["time"] * (time is not None)]:
         raise InputError(f"--{name} does not apply to a sweep's {kind}. Leave it out.")
     return given

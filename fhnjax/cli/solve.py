@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from fhnjax.cli.arguments import Device, File, picture_beside, solved_on
+from fhnjax.cli.own_picture import plot_options
+from fhnjax.cli.plot import plot
 from fhnjax.errors import counted
 from fhnjax.io.locations import local_path
 
@@ -38,16 +40,25 @@ def run(
     """Solve one run, and store u and v over time and neuron.
 
     The samples go to the store as they are solved. If a long run is interrupted, the same command resumes.
+    A file with a table [plot] also gets that picture, beside the store.
     """
     import fhnjax as fhn
+    from fhnjax.io import pictures
     from fhnjax.io.loading import load_for
 
     began, store = time.perf_counter(), _store(file, out)
     options: dict[str, Any] = {"seed": seed, "continue_from": continue_from, "device": device}
+    experiment = load_for("run", file)
+    wanted = plot_options(experiment.jobs.get("plot", {}), is_sweep=False)
+    if is_drawn := "plot" in experiment.jobs:
+        picture = picture_beside(store).with_suffix(".gif" if wanted.get("kind") == "animation" else ".png")
+        pictures.require_free(picture, overwrite, is_animation=picture.suffix == ".gif")
     with _interruptible(f"What was saved is kept in {store}"):
-        result = fhn.run(load_for("run", file), out=store, overwrite=overwrite, **options)
+        result = fhn.run(experiment, out=store, overwrite=overwrite, **options)
     sizes = f"{counted(result.sizes['time'], 'sample')} of {counted(result.sizes['neuron'], 'neuron')}"
     _report(f"{sizes} in {time.perf_counter() - began:.1f} s", result, store)
+    if is_drawn:
+        plot(str(store), str(picture), overwrite=overwrite, **wanted)
 
 
 def sweep(
@@ -86,6 +97,7 @@ def sweep(
         from fhnjax.io.loading import load_for
 
         experiment = load_for("sweep", file)
+        wanted = plot_options(experiment.jobs.get("plot", {}), is_sweep=True)
         pictures.require_free(picture, overwrite)
         options: dict[str, Any] = {"seeds": seeds, "check": check}
         options |= {"refine": refine and (experiment.refine or True), "tile_size": tile_size}
@@ -93,6 +105,9 @@ def sweep(
         with _interruptible(f"Finished points are kept in {store}"):
             result = fhn.sweep(experiment, out=store, overwrite=overwrite, **options)
         _report(_sweep_headline(result, time.perf_counter() - began), result, store)
+        if wanted:
+            plot(str(store), str(picture), overwrite=overwrite, **wanted)
+            return
         draw(result, picture)
     print(f"Wrote {picture}", file=sys.stderr)
 

@@ -117,10 +117,13 @@ class Groups(Mapping[str, Neurons]):
 def _members(name: str, given: Any) -> Members:
     path, last = f"groups.{name}", min(limits.NEURONS, limits.LARGEST_INDEX) - 1
     if isinstance(given, Mapping):
-        for key in given.keys() - {"from", "to"}:
-            raise unknown(f"key in {path}", key, ("from", "to"))
+        for key in given.keys() - {"from", "to", "step"}:
+            raise unknown(f"key in {path}", key, ("from", "to", "step"))
         first = whole(given.get("from"), f"{path}.from", 0, last)
-        return range(first, whole(given.get("to"), f"{path}.to", first, last) + 1)
+        final = whole(given.get("to"), f"{path}.to", first, last)
+        if (final - first) % (step := whole(given.get("step", 1), f"{path}.step", 1)):
+            raise InputError(f"{path} goes from {first} in steps of {step}, and so misses {final}. Change either.")
+        return range(first, final + 1, step)
     if isinstance(given, range) and given:
         whole(min(given[0], given[-1]), f"An entry of {path}", 0, last)
         whole(max(given[0], given[-1]), f"An entry of {path}", 0, last)

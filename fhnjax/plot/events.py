@@ -1,6 +1,6 @@
 """A run's spikes and its order parameter, against time."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray
@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from fhnjax.errors import InputError
+from fhnjax.io import stored
 from fhnjax.plot import places, runs, style, windows
 
 if TYPE_CHECKING:
@@ -15,9 +16,10 @@ if TYPE_CHECKING:
 
 # With more swings over its whole range a curve is a solid block. Its running mean spans 1 / the second.
 _MOST_SWINGS, _SMOOTHING = 100, 50
+_PHASE_KEYS = {"phase", "centre_u", "centre_v"}
 
 
-def _analysed(result: xarray.Dataset, model: "Model | None", measure: str) -> xarray.Dataset:
+def _analysed(result: xarray.Dataset, model: "Model | None", measure: Any) -> xarray.Dataset:
     if isinstance(result, xarray.Dataset) and "spike_times" in result:
         return result
     if places.is_spatial(runs.as_run(result)):
@@ -25,6 +27,17 @@ def _analysed(result: xarray.Dataset, model: "Model | None", measure: str) -> xa
     from fhnjax.stored_runs import analyse
 
     return analyse(result, measure, discard=0, model=model)
+
+
+def _with_phase(result: xarray.Dataset) -> Any:
+    """The order parameter of all neurons, with the phase of the first of the run's measures that has one."""
+    from fhnjax.analysis.order import OrderParameter
+
+    listed = (
+        stored.tables(result)["sweep"]["measures"] if "experiment" in getattr(result, "attrs", {}) else []
+    )
+    first: dict[str, Any] = next((each for each in listed if each.keys() & _PHASE_KEYS), {})
+    return OrderParameter(**{key: first[key] for key in first.keys() & _PHASE_KEYS})
 
 
 def raster(
@@ -72,10 +85,10 @@ def order(
     Where r swings too often to be read, a running mean is drawn over it.
 
     Args:
-        result: A whole run, or the result of `fhnjax.analyse` for a group or for the dynamical phase.
-        window, model, ax: As in `raster`.
+        result: A whole run, whose phase is that of its experiment's measures; or the result of
+            `fhnjax.analyse`, as for a group.
     """
-    r = _analysed(result, model, "sync_error")["r"].sel(time=slice(*windows.span(result, window)))
+    r = _analysed(result, model, _with_phase(result))["r"].sel(time=slice(*windows.span(result, window)))
     ax, time = style.axes_or_new(ax), r["time"].values
     is_solid = np.abs(np.diff(r)).sum() > _MOST_SWINGS * np.ptp(r.values)
     look = {"color": style.LINE_COLOURS[0], "linewidth": 0.8, "rasterized": len(r) > style.MOST_VECTORS}

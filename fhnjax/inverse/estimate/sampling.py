@@ -31,8 +31,8 @@ from fhnjax.solve.devices import on
 NOISE = "recording.noise"
 # Transitions between two reports of progress.
 _CHUNK = 25
-# Up to this many unknowns, forward mode gives the faster gradient.
-_MOST_FORWARD = 12
+# Up to this many unknowns, forward mode gives the faster gradient, and the sampler tunes a full matrix.
+_MOST_FORWARD, _MOST_DENSE = 12, 12
 # The most by which the solver's error may move the prediction, in all and in units of the noise level; and
 # the most by which it may move the log-likelihood from draw to draw.
 _SHIFT, _TILT = 0.1, 0.1
@@ -177,7 +177,8 @@ class Sampler:
 
         nuts = require_sampler().NUTS(
             potential_fn=potential,
-            dense_mass=True,
+            # The warm-up is too short to learn the correlations of many parameters better than Laplace has.
+            dense_mass=len(centre) <= _MOST_DENSE,
             step_size=0.5,
             target_accept_prob=0.85,
             max_tree_depth=8,

@@ -36,6 +36,8 @@ _STENCIL = 6
 # A gap is this many times the usual spacing. There is no pull within one.
 _GAP = 6
 _MOST_VALUES = 2**28
+# Up to so many variables times unknowns, spare room for samples costs next to nothing.
+_SMALL = 256
 # The factors by which a sampler may lengthen a free time unit, and the delays.
 _LONGER_UNIT, _LONGER_DELAY = 1.5, 3
 
@@ -136,7 +138,8 @@ class Shooter:
         self.strongest_pull = guess[-1] * self.first.run.neuron_rate
         steps = 8 * guess[-1] * recording.times[-1] * self.first.run.coupled_rate
         # Generous room keeps the compiled code the same from one stage and start to the next.
-        self.samples = 4 ** max(7, math.ceil(math.log(4 * steps, 4)))
+        fewest = 7 if unknowns.model.state_size * free.sum() <= _SMALL else 4
+        self.samples = 4 ** max(fewest, math.ceil(math.log(4 * steps, 4)))
 
     def _batch(self, x: Any) -> Batch:
         return self.unknowns.batch(x[: -len(READOUT), None], np.zeros(1))

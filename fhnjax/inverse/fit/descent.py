@@ -28,7 +28,7 @@ _EXPLORING = 20
 # The share of the first learning rate at which Adam ends, and the iterations that it then averages.
 _SLOWEST, _AVERAGED = 1 / 16, 24
 # A quasi-Newton method has ended once so many of its steps together gain less than this share of the loss.
-_STALL, _GAIN = 10, 1e-5
+_STALL, _GAIN = 10, 1e-4
 # One run of that method moves an unknown by at most so many times its size, since a far leap could ask the
 # solver for any number of steps.
 _REACH = 2.0

@@ -21,6 +21,8 @@ _PATIENCE = 10
 # Under fresh noise, the iterations after which only the best start goes on. The user's own counts as the best
 # unless another has less than this share of its loss.
 _TRIAL, _CLEARLY = 20, 0.8
+# The iterations by whose progress a start that lags behind is judged.
+_RECENT = 40
 # Fresh seeds count from here, far beyond those on which the answer is judged.
 _FRESH = 2**20
 # The size of a number whose first guess is 0 and that has no bounds.
@@ -98,10 +100,19 @@ class Race:
                 self._chosen = self._leader()
                 self.runs.plan_afresh()
             return self._chosen in (None, self.descents[k])
+        if self._is_hopeless(self.descents[k]):
+            return False
         met = [len(each.losses) for each in self.descents if each.is_met]
         if not met or self.settings.penalties.sparsity:
             return True
         return not self.descents[0].is_met and len(self.values) < min(met) + _PATIENCE
+
+    def _is_hopeless(self, descent: Descent) -> bool:
+        """Whether three times its recent progress would still leave it behind another start."""
+        if len(descent.losses) < 2 * _RECENT or self.settings.penalties.sparsity:
+            return False
+        gain = np.nanmin(descent.losses[:-_RECENT]) - descent.loss
+        return bool(descent.loss - 3 * gain > min(each.loss for each in self.descents))
 
     def _leader(self) -> Descent:
         """Many answers may meet one target. The sparsest is preferred, and then the user's own."""

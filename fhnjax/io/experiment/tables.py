@@ -50,8 +50,8 @@ _TABLES = (
     "time",
     "sweep",
 )
-# Read by their own commands. A run or a sweep leaves them alone.
-_JOBS = ("threshold", "fit", "estimate")
+# Read by their own commands. `fhnjax.run` and `fhnjax.sweep` leave them alone.
+_JOBS = ("threshold", "fit", "estimate", "plot")
 
 
 def experiment_from(tables: Mapping[str, Any], folder: Path) -> Experiment:
@@ -88,7 +88,7 @@ def experiment_from(tables: Mapping[str, Any], folder: Path) -> Experiment:
         table_at(tables, "time"),
         {name: _job(tables, name, files) for name in _JOBS if name in tables},
     )
-    if "end" in time or not jobs:
+    if "end" in time or not jobs.keys() - {"plot"}:
         Time.of(time)  # Checked now, while an error can name the file.
     return Experiment(model, time, tables.get("seed", 0), inputs=files.digests, jobs=jobs, **sweep)
 
