@@ -42,7 +42,8 @@ docs: $(VENV)/.installed-docs
 
 # The outputs are thrown away, so the files stay as committed.
 notebooks: $(if $(NOTEBOOKS),$(VENV)/.installed-notebooks)
-	$(if $(NOTEBOOKS),PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter-execute --timeout=900 $(NOTEBOOKS))
+	$(if $(NOTEBOOKS),echo $(NOTEBOOKS) | PATH="$(abspath $(BIN)):$$PATH" \
+		xargs -n 1 -P 2 $(BIN)/jupyter-execute --timeout=900)
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks

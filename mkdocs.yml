@@ -2,51 +2,65 @@ site_name: fhnjax
 site_description: Synchronization in FitzHugh-Nagumo networks, in JAX
 
 theme:
-  name: readthedocs
-  highlightjs: false # The code is coloured at build time.
+  name: material
+  font: false # The site needs no other host.
+  features: [content.code.copy, navigation.footer, navigation.sections, search.highlight, toc.follow]
+  palette:
+    primary: blue grey
+
+exclude_docs: "*.py"
+hooks: [.ci/site_hooks.py]
 
 nav:
   - Start: index.md
-  - notebooks.md
-  - Describing a model:
-      - models.md
+  - Tutorial: tutorial.md
+  - gallery.md
+  - How to:
+      - files.md
       - layers.md
       - expressions.md
-      - experiment-file.md
-      - files.md
       - control.md
       - space.md
-      - other-tools.md
-  - Running it:
-      - solvers.md
-      - measures.md
-      - regimes.md
       - sweeps.md
-      - checks.md
-      - refinement.md
-      - scans.md
       - resuming.md
-      - clusters.md
-      - devices.md
-  - Using the results:
-      - results.md
       - plots.md
-      - export.md
-  - Asking questions:
-      - stability.md
       - thresholds.md
       - fits.md
       - optimal-control.md
       - estimates.md
       - gradients.md
-  - The five papers:
+      - devices.md
+      - clusters.md
+      - other-tools.md
+  - Notebooks:
+      - Overview: notebooks.md
+      - notebooks/01-first-phase-diagram.md
+      - notebooks/02-delays-and-noise.md
+      - notebooks/03-thresholds-and-stability.md
+      - notebooks/04-fitting-couplings.md
+      - notebooks/05-estimating-parameters.md
+      - notebooks/06-control-and-lag-synchrony.md
+      - notebooks/07-hierarchies.md
+      - notebooks/08-spatial-neurons.md
+      - notebooks/09-multiplex-chimeras.md
+      - notebooks/10-fitting-a-brain-network.md
+      - notebooks/11-optimal-control.md
+  - Explanations:
+      - regimes.md
+      - stability.md
+      - solvers.md
+      - checks.md
       - papers.md
       - theory.md
-  - Reference:
       - performance.md
+      - architecture.md
+  - Reference:
+      - experiment-file.md
+      - models.md
+      - measures.md
+      - results.md
       - limits.md
       - api.md
-      - architecture.md
 
 validation:
   nav:
@@ -58,9 +72,12 @@ validation:
     unrecognized_links: warn
 
 markdown_extensions:
-  - pymdownx.highlight:
-      noclasses: true
+  - pymdownx.arithmatex:
+      generic: true
+  - pymdownx.highlight
   - pymdownx.superfences
+  - toc:
+      permalink: true
 
 plugins:
   - search

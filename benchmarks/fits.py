@@ -11,7 +11,7 @@ from benchmarks.sides.brain import Brain
 from benchmarks.sides.control_problem import Control
 from benchmarks.worker import Worker
 
-_STRENGTHS = [0.5, 1.0, 1.5, 2.0, 2.5, 3.0]
+_STRENGTHS = [1.0, 2.0, 3.0, 4.0, 6.0, 8.0]
 
 
 def control(options: Options) -> Iterator[str]:

@@ -56,6 +56,12 @@ def threshold(
             work is large enough to gain from it.
         progress: Whether to count evaluations on standard error.
         **time: The keys of the [time] table. For an exponent all may be left out.
+
+    >>> import fhnjax as fhn
+    >>> coupling = fhn.Rotational(angle="pi/2 - 0.1")
+    >>> model = fhn.Model(fhn.FastSlow(), fhn.networks.pair(), coupling)
+    >>> round(fhn.threshold(model, "coupling.strength", bracket=(0.02, 0.5), progress=False).value, 3)
+    0.102
     """
     require_time_keys(time, threshold)
     settings = {"bracket": bracket, "criterion": criterion, "target": target, "along": along}
@@ -209,6 +215,14 @@ def estimate(
         device: "cpu", "gpu", or one of several, such as "gpu:1". Default: a GPU if JAX finds one and the
             work is large enough to gain from it.
         progress: Whether to show a bar on standard error.
+
+    >>> import fhnjax as fhn
+    >>> start = fhn.Initial(u=-1, v=1)
+    >>> recording = fhn.run(fhn.Model(fhn.Ramsay(c=3), initial=start), end=20, save_every=0.5)
+    >>> guess = fhn.Model(fhn.Ramsay(c=2), initial=start)
+    >>> found = fhn.estimate(guess, recording, "neuron.c", starts=1, progress=False)
+    >>> round(found.parameters["neuron.c"], 3)
+    3.0
     """
     time = {key: value for key, value in {"dt": dt, "solver": solver}.items() if value is not None}
     settings: dict[str, Any] = {"data": data, "parameters": parameters, "columns": columns, "window": window}

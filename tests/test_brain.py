@@ -49,5 +49,5 @@ def test_fitted_weights_beat_the_best_uniform_strength_on_other_subjects():
     problem = Brain(20.0, end=400, discard=100, window=100, seeds=2, iterations=30, learning_rate=0.3)
     fitted = our_fits.fit_brain(problem)()
     assert our_fits.held_out(problem, fitted, [1.0], 2500)() > 0.1 + max(
-        our_fits.held_out(problem, None, [1.0, 1.5, 2.0, 3.0], 2500)()
+        our_fits.held_out(problem, None, [2.0, 4.0, 8.0], 2500)()
     )

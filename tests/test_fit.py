@@ -224,7 +224,9 @@ def test_windows_tame_the_gradient_of_a_chaotic_run_and_leave_its_value(reverse,
     neuron = fhn.Cubic(c3=-1, c2=0.974206, c1=0.025794, alpha=[0.0065, 0.0135], beta=0.02)
     model = fhn.Model(neuron, networks.pair(), fhn.Diffusive(0.128), initial=fhn.Initial(u=[0.1, 0.2]))
     time = {"end": 5000, "discard": 500, "dt": 0.25, "save_every": 2, "solver": "heun"}
-    whole, cut = (gradient(model, ["coupling.strength"], x, reverse, monkeypatch, **time) for x in (None, 200))
+    whole, cut = (
+        gradient(model, ["coupling.strength"], x, reverse, monkeypatch, **time) for x in (None, 200)
+    )
     assert cut[0] == pytest.approx(whole[0], rel=1e-2)
     assert abs(whole[1]) > 1e5 and 0 < abs(cut[1]) < 30
 

@@ -1,5 +1,7 @@
 """fhnjax's side of the fits, through its public calls."""
 
+import math
+
 import numpy as np
 
 import fhnjax as fhn
@@ -75,6 +77,8 @@ def held_out(problem: brain.Brain, weights: np.ndarray | None, strengths: list[f
     model = brain_model(given if weights is None else weights, lengths, problem.speed)
 
     def scores() -> np.ndarray:
+        # A stronger coupling needs a shorter step.
+        halvings = max(0, math.ceil(math.log2(max(strengths) / 2)))
         time = {"end": end, "discard": problem.discard, "dt": problem.dt, "save_every": problem.save_every}
         grid = fhn.sweep(
             model,
@@ -82,6 +86,7 @@ def held_out(problem: brain.Brain, weights: np.ndarray | None, strengths: list[f
             measures="functional_connectivity",
             seeds=2,
             seed=1000,
+            halvings=halvings,
             check=False,
             progress=False,
             **time,

@@ -60,7 +60,14 @@ def spike_count(signed: Field) -> Field:
 
 
 class Rate(AbstractSpikeMeasure):
-    """Spikes per neuron and unit time."""
+    """Spikes per neuron and unit time.
+
+    Args:
+        threshold, reset: A spike is u rising through `threshold`, once it has been below `reset`. Default:
+            ±0.5 for the classic neuron, and in proportion for others.
+        group: The name of the group to look at. Default: all neurons.
+        name: The measure's variable in a result.
+    """
 
     _: KW_ONLY
     name: str = eqx.field(static=True, default="rate")
@@ -100,7 +107,16 @@ class Rate(AbstractSpikeMeasure):
 
 
 class RotationNumber(AbstractForcedMeasure, Rate):
-    """Spikes per neuron and cycle of the stimulus: p / q where p spikes lock to every q cycles."""
+    """Spikes per neuron and cycle of the stimulus: p / q where p spikes lock to every q cycles.
+
+    Args:
+        threshold, reset: A spike is u rising through `threshold`, once it has been below `reset`. Default:
+            ±0.5 for the classic neuron, and in proportion for others.
+        frequency, stimulus: In cycles per unit time, or the number of the stimulus that gives it. Default:
+            that of the one periodic stimulus.
+        group: The name of the group to look at. Default: all neurons.
+        name: The measure's variable in a result.
+    """
 
     _: KW_ONLY
     name: str = eqx.field(static=True, default="rotation_number")
@@ -152,6 +168,12 @@ class IsiCv(AbstractTrainMeasure):
     """The standard deviation of the interspike intervals over their mean, with all neurons' pooled.
 
     NaN with fewer than two intervals.
+
+    Args:
+        threshold, reset: A spike is u rising through `threshold`, once it has been below `reset`. Default:
+            ±0.5 for the classic neuron, and in proportion for others.
+        group: The name of the group to look at. Default: all neurons.
+        name: The measure's variable in a result.
     """
 
     _: KW_ONLY
@@ -182,7 +204,14 @@ class IsiCv(AbstractTrainMeasure):
 
 
 class PhaseVelocity(AbstractTrainMeasure):
-    """For each neuron, 2π (spikes - 1) / (the time from its first spike to its last), or 0 without two."""
+    """For each neuron, 2π (spikes - 1) / (the time from its first spike to its last), or 0 without two.
+
+    Args:
+        threshold, reset: A spike is u rising through `threshold`, once it has been below `reset`. Default:
+            ±0.5 for the classic neuron, and in proportion for others.
+        group: The name of the group to look at. Default: all neurons.
+        name: The measure's variable in a result.
+    """
 
     _: KW_ONLY
     name: str = eqx.field(static=True, default="phase_velocity")
@@ -208,6 +237,10 @@ class Intervals(AbstractTrainMeasure):
         shortest, longest: The ends of the histogram. Default: from 0 to about 4 of the neuron's cycles. An
             interval outside them counts in the first or in the last bin.
         bins: Their number.
+        threshold, reset: A spike is u rising through `threshold`, once it has been below `reset`. Default:
+            ±0.5 for the classic neuron, and in proportion for others.
+        group: The name of the group to look at. Default: all neurons.
+        name: The measure's variable in a result.
     """
 
     _: KW_ONLY
@@ -259,7 +292,13 @@ class Intervals(AbstractTrainMeasure):
 
 
 class Snapshot(AbstractReduction):
-    """Each neuron's value of `variable` at the end of the run."""
+    """Each neuron's value of `variable` at the end of the run.
+
+    Args:
+        variable: The name of the variable.
+        group: The name of the group to look at. Default: all neurons.
+        name: The measure's variable in a result.
+    """
 
     _: KW_ONLY
     variable: str = eqx.field(static=True, default="u")
@@ -286,7 +325,12 @@ class _Swing(NamedTuple):
 
 
 class Amplitude(Measure):
-    """The largest u_i minus the smallest, over the samples, averaged over neurons."""
+    """The largest u_i minus the smallest, over the samples, averaged over neurons.
+
+    Args:
+        group: The name of the group to look at. Default: all neurons.
+        name: The measure's variable in a result.
+    """
 
     _: KW_ONLY
     name: str = eqx.field(static=True, default="amplitude")

@@ -126,7 +126,15 @@ class AbstractConnectivity(Measure):
 
 
 class FunctionalConnectivity(AbstractConnectivity):
-    """The matrix of correlations, over `neuron` and `other_neuron`."""
+    """The matrix of correlations, over `neuron` and `other_neuron`.
+
+    Args:
+        signal: "u", or "bold" for the BOLD signal of fMRI.
+        time_unit, gain: For the BOLD signal: the seconds in one unit of the model's time, and the factor on
+            u.
+        group: The name of the group to look at. Default: all neurons.
+        name: The measure's variable in a result.
+    """
 
     _: KW_ONLY
     name: str = eqx.field(static=True, default="functional_connectivity")
@@ -190,7 +198,16 @@ class AbstractComparison(AbstractConnectivity):
 
 
 class FcCorrelation(AbstractComparison):
-    """Pearson's correlation between the functional connectivity and `matrix`, above their diagonals."""
+    """Pearson's correlation between the functional connectivity and `matrix`, above their diagonals.
+
+    Args:
+        matrix: The connectivity to compare with, over all neurons or over those of the group.
+        signal: "u", or "bold" for the BOLD signal of fMRI.
+        time_unit, gain: For the BOLD signal: the seconds in one unit of the model's time, and the factor on
+            u.
+        group: The name of the group to look at. Default: all neurons.
+        name: The measure's variable in a result.
+    """
 
     _: KW_ONLY
     name: str = eqx.field(static=True, default="fc_correlation")
@@ -210,7 +227,16 @@ class FcCorrelation(AbstractComparison):
 
 
 class FcError(AbstractComparison):
-    """The RMS difference between the functional connectivity and `matrix`, above their diagonals."""
+    """The RMS difference between the functional connectivity and `matrix`, above their diagonals.
+
+    Args:
+        matrix: The connectivity to compare with, over all neurons or over those of the group.
+        signal: "u", or "bold" for the BOLD signal of fMRI.
+        time_unit, gain: For the BOLD signal: the seconds in one unit of the model's time, and the factor on
+            u.
+        group: The name of the group to look at. Default: all neurons.
+        name: The measure's variable in a result.
+    """
 
     _: KW_ONLY
     name: str = eqx.field(static=True, default="fc_error")

@@ -83,6 +83,12 @@ class LyapunovEnergy(Measure):
     `reduce` is "mean", "max", "min" or "last", over the samples. The layers follow the network's
     edges, also those that a sweep gives the weight 0. One that the network lacks gives NaN.
     docs/theory.md has the formula.
+
+    Args:
+        layer: The layer's number. Default: all layers.
+        reduce: How the samples' values are combined.
+        group: The name of the group to look at. Default: all neurons.
+        name: The measure's variable in a result.
     """
 
     _: KW_ONLY

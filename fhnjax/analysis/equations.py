@@ -40,6 +40,12 @@ class EquationMeasure(AbstractReduction):
     The expression may name t, the variables, the neuron's parameters and those under [parameters]. In it,
     `mean`, `sum` and `std` go over the neurons, or over the edges for a variable on edges. If it still
     differs between neurons, the result has the dimension `neuron`.
+
+    Args:
+        value: The expression, such as "std(u)".
+        reduce: How the samples' values are combined.
+        group: The name of the group to look at. Default: all neurons.
+        name: The measure's variable in a result.
     """
 
     value: Expression = eqx.field(static=True, converter=_expression)

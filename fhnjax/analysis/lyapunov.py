@@ -41,7 +41,13 @@ class Bias(AbstractTangentObserver):
 
 
 class Lyapunov(AbstractExponent):
-    """The largest Lyapunov exponent of the run, per unit time. Above 0 it is chaotic."""
+    """The largest Lyapunov exponent of the run, per unit time. Above 0 it is chaotic.
+
+    Args:
+        stderr: Whether to give the exponent's standard error in place of the exponent.
+        group: Must be left out.
+        name: The measure's variable in a result.
+    """
 
     _: KW_ONLY
     stderr: bool = eqx.field(static=True, default=False, converter=lambda x: flag(x, "lyapunov's stderr"))
@@ -55,6 +61,11 @@ class TransverseLyapunov(AbstractExponent):
     """The largest exponent across synchrony, along the synchronous run that starts as neuron 0 does.
 
     Below 0 synchrony is locally stable. NaN if no synchronous solution exists.
+
+    Args:
+        stderr: Whether to give the exponent's standard error in place of the exponent.
+        group: Must be left out.
+        name: The measure's variable in a result.
     """
 
     transverse = True

@@ -99,7 +99,23 @@ class AbstractPhaseMeasure(Measure):
 
 
 class OrderParameter(AbstractPhaseMeasure, AbstractReduction):
-    """The mean over the samples of r(t) = |mean_j exp(i θ_j)|."""
+    r"""Kuramoto's order parameter, averaged over the samples. It is 1 where all phases $\theta_j$ agree.
+
+    $$r(t) = \Big| \frac{1}{n} \sum_j e^{i \theta_j(t)} \Big|$$
+
+    Args:
+        centre_u, centre_v: The centre for the phase. Default: the middle of the neuron's u-nullcline.
+        phase: "geometric" is the angle of (u, v) about the centre. "dynamical" rescales that angle to advance
+            evenly along the uncoupled neuron's cycle.
+        group: The name of the group to look at. Default: all neurons.
+        name: The measure's variable in a result.
+
+    >>> import fhnjax as fhn
+    >>> model = fhn.Model(fhn.Classic(current=0.5), fhn.networks.ring(4), fhn.Diffusive(0.2))
+    >>> measure = fhn.measures.OrderParameter(phase="dynamical")
+    >>> round(fhn.sweep(model, measures=measure, end=300, discard=200).order_parameter.item(), 2)
+    1.0
+    """
 
     _: KW_ONLY
     name: str = eqx.field(static=True, default="order_parameter")
@@ -128,6 +144,14 @@ class LocalOrder(AbstractPhaseMeasure, AbstractReduction):
 
     A neighbourhood holds the neuron itself and all that it hears. With `reach` it holds instead the neuron
     and so many on either side of it, in the order of their numbers, or of the `group`, and round the ends.
+
+    Args:
+        centre_u, centre_v: The centre for the phase. Default: the middle of the neuron's u-nullcline.
+        phase: "geometric" is the angle of (u, v) about the centre. "dynamical" rescales that angle to advance
+            evenly along the uncoupled neuron's cycle.
+        reach: The number of neurons on either side. Default: the neurons that each one hears.
+        group: The name of the group to look at. Default: all neurons.
+        name: The measure's variable in a result.
     """
 
     _: KW_ONLY
@@ -169,7 +193,15 @@ class _Scatter(NamedTuple):
 
 
 class Metastability(AbstractPhaseMeasure):
-    """The standard deviation of r(t) over the samples."""
+    """The standard deviation of r(t) over the samples.
+
+    Args:
+        centre_u, centre_v: The centre for the phase. Default: the middle of the neuron's u-nullcline.
+        phase: "geometric" is the angle of (u, v) about the centre. "dynamical" rescales that angle to advance
+            evenly along the uncoupled neuron's cycle.
+        group: The name of the group to look at. Default: all neurons.
+        name: The measure's variable in a result.
+    """
 
     _: KW_ONLY
     name: str = eqx.field(static=True, default="metastability")
@@ -199,6 +231,15 @@ class Episodes(AbstractPhaseMeasure):
     """Spells of synchrony per unit time: those in which r(t) stays above `level` for at least `duration`.
 
     A spell lasts from the first sample above the level to the last.
+
+    Args:
+        centre_u, centre_v: The centre for the phase. Default: the middle of the neuron's u-nullcline.
+        phase: "geometric" is the angle of (u, v) about the centre. "dynamical" rescales that angle to advance
+            evenly along the uncoupled neuron's cycle.
+        level: The value that r must stay above.
+        duration: The shortest spell that counts.
+        group: The name of the group to look at. Default: all neurons.
+        name: The measure's variable in a result.
     """
 
     _: KW_ONLY

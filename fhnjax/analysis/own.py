@@ -96,6 +96,13 @@ class CustomMeasure(AbstractReduction):
     returns a number or an array. It may name further variables, such as `response_u`, as arguments.
     `name` defaults to the function's. `dims` names the dimensions of an array; by default one with a value
     for each neuron is over `neuron`.
+
+    Args:
+        function: The value at one sample.
+        reduce: How the samples' values are combined.
+        dims: The names of the dimensions of an array.
+        name: The measure's variable in a result.
+        group: The name of the group to look at. Default: all neurons.
     """
 
     function: Callable[..., Any] = eqx.field(static=True)
@@ -149,6 +156,10 @@ class AbstractMeasure(Measure):
     or a tuple or dict of them, and its shapes must not change. `state` maps each variable's name to one
     value per neuron, or per edge. Further fields of the subclass are the measure's options. `name`
     defaults to that of the class, in lower case.
+
+    Args:
+        group: The name of the group to look at. Default: all neurons.
+        name: The measure's variable in a result.
 
     >>> import jax.numpy as jnp, fhnjax as fhn
     >>> class TimeAbove(fhn.measures.AbstractMeasure):

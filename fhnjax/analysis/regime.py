@@ -72,6 +72,10 @@ class Regime(AbstractSpikeMeasure):
         domain: The fewest neurons in either part of a chimera.
         spikes: The fewest spikes per firing neuron from which a regime is told.
         sway: The largest standard deviation over time of a silent neuron's u, in gaps.
+        threshold, reset: A spike is u rising through `threshold`, once it has been below `reset`. Default:
+            ±0.5 for the classic neuron, and in proportion for others.
+        group: The name of the group to look at. Default: all neurons.
+        name: The measure's variable in a result.
     """
 
     _: KW_ONLY

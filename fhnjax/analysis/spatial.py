@@ -20,7 +20,12 @@ Pairs = Float[Array, "neuron neuron"]
 
 
 class AsynchronousDegree(Measure):
-    """Σ_i Σ_j of the largest, over samples, of the L² distance between the neurons' (u, v)."""
+    """Σ_i Σ_j of the largest, over samples, of the L² distance between the neurons' (u, v).
+
+    Args:
+        group: The name of the group to look at. Default: all neurons.
+        name: The measure's variable in a result.
+    """
 
     _: KW_ONLY
     name: str = eqx.field(static=True, default="asynchronous_degree")
@@ -44,7 +49,12 @@ class AsynchronousDegree(Measure):
 
 
 class BoundarySignal(AbstractReduction):
-    """The left side of condition 5.2: the least, over samples, of strength · Σ_{i<j} ∫_Γ (u_i - u_j)²."""
+    """The left side of condition 5.2: the least, over samples, of strength · Σ_{i<j} ∫_Γ (u_i - u_j)².
+
+    Args:
+        group: The name of the group to look at. Default: all neurons.
+        name: The measure's variable in a result.
+    """
 
     _: KW_ONLY
     name: str = eqx.field(static=True, default="boundary_signal")

@@ -55,6 +55,13 @@ class FourierResponse(AbstractForcedMeasure):
 
     Unless the window holds whole cycles, the mean of ū over time leaks into the result. `subtract_mean` takes
     that mean off first.
+
+    Args:
+        frequency, stimulus: In cycles per unit time, or the number of the stimulus that gives it. Default:
+            that of the one periodic stimulus.
+        subtract_mean: Whether to take off the mean over time first.
+        group: The name of the group to look at. Default: all neurons.
+        name: The measure's variable in a result.
     """
 
     _: KW_ONLY
@@ -117,6 +124,9 @@ class Spectrum(AbstractSignalMeasure):
         segment: The duration of a segment. The frequencies are the multiples of 1 / `segment`. Default: about
             16 of the neuron's cycles, and at most a quarter of the window.
         highest: The highest frequency. Default: the 256th, or the highest that the samples can show.
+        signal: "u" averages the result over the neurons. "mean" takes it of the mean of u.
+        group: The name of the group to look at. Default: all neurons.
+        name: The measure's variable in a result.
     """
 
     _: KW_ONLY
@@ -217,6 +227,9 @@ class CorrelationTime(AbstractSignalMeasure):
         longest: The longest lag. Default: about 8 of the neuron's cycles, and at most a quarter of the
             window.
         lags: The most lags in the integral. If `longest` spans more samples, only every k-th sample is used.
+        signal: "u" averages the result over the neurons. "mean" takes it of the mean of u.
+        group: The name of the group to look at. Default: all neurons.
+        name: The measure's variable in a result.
     """
 
     _: KW_ONLY

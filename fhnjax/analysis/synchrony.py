@@ -35,7 +35,16 @@ def _two_groups(given: Any) -> tuple[str, ...]:
 
 
 class SyncError(AbstractReduction):
-    """The root of the mean, over neurons and samples, of (u_i - ū)²."""
+    r"""How far the neurons are from their mean $\bar u$. It is 0 in complete synchrony, and also at rest.
+
+    $$\sqrt{\Big\langle \frac{1}{n} \sum_i (u_i - \bar u)^2 \Big\rangle}$$
+
+    The brackets are the mean over the samples.
+
+    Args:
+        group: The name of the group to look at. Default: all neurons.
+        name: The measure's variable in a result.
+    """
 
     _: KW_ONLY
     name: str = eqx.field(static=True, default="sync_error")
@@ -46,7 +55,12 @@ class SyncError(AbstractReduction):
 
 
 class PrecisionU(AbstractReduction):
-    """The largest |u_i - ū| over neurons and samples."""
+    """The largest |u_i - ū| over neurons and samples.
+
+    Args:
+        group: The name of the group to look at. Default: all neurons.
+        name: The measure's variable in a result.
+    """
 
     _: KW_ONLY
     name: str = eqx.field(static=True, default="precision_u")
@@ -57,7 +71,12 @@ class PrecisionU(AbstractReduction):
 
 
 class PrecisionV(AbstractReduction):
-    """The largest |v_i - v̄| over neurons and samples."""
+    """The largest |v_i - v̄| over neurons and samples.
+
+    Args:
+        group: The name of the group to look at. Default: all neurons.
+        name: The measure's variable in a result.
+    """
 
     _: KW_ONLY
     name: str = eqx.field(static=True, default="precision_v")
@@ -71,6 +90,11 @@ class GroupError(AbstractReduction):
     """The root of the mean, over samples and k, of (u of one group's k-th neuron - u of the other's)².
 
     `between` names the two groups, which must be equally large.
+
+    Args:
+        between: The names of the two groups.
+        group: Must be left out.
+        name: The measure's variable in a result.
     """
 
     between: tuple[str, str] = eqx.field(static=True, converter=_two_groups)
@@ -103,6 +127,10 @@ class LagError(AbstractReduction):
 
     Every edge from j to another neuron i counts once, whatever its weight, for each coupling that has it.
     With a `group`, both of its ends must be in that group.
+
+    Args:
+        group: The name of the group to look at. Default: all neurons.
+        name: The measure's variable in a result.
     """
 
     _: KW_ONLY
@@ -134,6 +162,11 @@ class SyncTime(Measure):
     """The time of the first sample from which on every |u_i - ū| stays below `tolerance`.
 
     NaN if the last sample is not below it.
+
+    Args:
+        tolerance: The distance from the mean within which a neuron counts as synchronized.
+        group: The name of the group to look at. Default: all neurons.
+        name: The measure's variable in a result.
     """
 
     _: KW_ONLY

@@ -23,7 +23,12 @@ def _require_response(system: System, measure: str) -> None:
 
 
 class ControlEffort(AbstractReduction):
-    """The root of the mean, over neurons and samples, of the squared control signal."""
+    """The root of the mean, over neurons and samples, of the squared control signal.
+
+    Args:
+        group: The name of the group to look at. Default: all neurons.
+        name: The measure's variable in a result.
+    """
 
     _: KW_ONLY
     name: str = eqx.field(static=True, default="control_effort")
@@ -42,7 +47,13 @@ class ControlEffort(AbstractReduction):
 
 
 class ResponseError(AbstractReduction):
-    """The root of the mean, over neurons and samples, of (drive_i - response_i)² in `variable`."""
+    """The root of the mean, over neurons and samples, of (drive_i - response_i)² in `variable`.
+
+    Args:
+        variable: The name of the variable that is compared.
+        group: The name of the group to look at. Default: all neurons.
+        name: The measure's variable in a result.
+    """
 
     _: KW_ONLY
     variable: str = eqx.field(static=True, default="u")
@@ -57,7 +68,12 @@ class ResponseError(AbstractReduction):
 
 
 class ResponsePrecision(AbstractReduction):
-    """The largest |u_i - response_u_i| over neurons and samples."""
+    """The largest |u_i - response_u_i| over neurons and samples.
+
+    Args:
+        group: The name of the group to look at. Default: all neurons.
+        name: The measure's variable in a result.
+    """
 
     _: KW_ONLY
     name: str = eqx.field(static=True, default="response_precision")
@@ -69,7 +85,12 @@ class ResponsePrecision(AbstractReduction):
 
 
 class ResponseLagError(AbstractReduction):
-    """As `ResponseError` in u, with each network read as far back as its own delay."""
+    """As `ResponseError` in u, with each network read as far back as its own delay.
+
+    Args:
+        group: The name of the group to look at. Default: all neurons.
+        name: The measure's variable in a result.
+    """
 
     _: KW_ONLY
     name: str = eqx.field(static=True, default="response_lag_error")

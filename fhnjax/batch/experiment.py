@@ -36,6 +36,9 @@ class Experiment:
         time: The table [time], as a dict.
         seed: The first seed.
         seeds, measures, axes: Those of the table [sweep].
+        check, refine, scan, settle: Those of the table [sweep], as for `fhnjax.sweep`.
+        inputs: The SHA-256 of each file that was read.
+        jobs: The tables [threshold], [fit], [estimate] and [plot], by name.
     """
 
     model: Model

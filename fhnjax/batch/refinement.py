@@ -27,7 +27,7 @@ Mask = Bool[np.ndarray, "..."]
 
 @dataclasses.dataclass(frozen=True)
 class Refinement:
-    """The table sweep.refine. docs/refinement.md explains its keys."""
+    """The table sweep.refine. docs/sweeps.md explains its keys."""
 
     coarse_points: int = 17
     tolerance: float = 0.1

@@ -1,4 +1,4 @@
-"""Results as NetCDF or tidy CSV, for other programs. docs/export.md describes both."""
+"""Results as NetCDF or tidy CSV, for other programs. docs/results.md describes both."""
 
 import contextlib
 import json

@@ -24,7 +24,11 @@ from fhnjax.solve.time import Time
 
 
 def load_experiment(source: str | Path | xarray.Dataset) -> Experiment:
-    """Read a TOML experiment file, or the experiment held by a result or its store."""
+    """Read a TOML experiment file, or the experiment held by a result or its store.
+
+    Args:
+        source: The path of an experiment file or of a store, or a result.
+    """
     return _stored(source.attrs) if isinstance(source, xarray.Dataset) else load_for(None, source)
 
 

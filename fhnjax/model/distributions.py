@@ -21,7 +21,11 @@ class AbstractDistribution(Part):
 
 
 class Uniform(AbstractDistribution):
-    """Uniform between `low` and `high`."""
+    """Uniform between `low` and `high`.
+
+    Args:
+        low, high: The two ends.
+    """
 
     standard: ClassVar[Literal["uniform"]] = "uniform"
     low: Value = number(per="model")
@@ -36,7 +40,12 @@ class Uniform(AbstractDistribution):
 
 
 class Normal(AbstractDistribution):
-    """Gaussian with the given `mean` and standard deviation `std`."""
+    """Gaussian with the given `mean` and standard deviation `std`.
+
+    Args:
+        mean: The middle of the distribution.
+        std: The standard deviation.
+    """
 
     standard: ClassVar[Literal["normal"]] = "normal"
     mean: Value = number(per="model")

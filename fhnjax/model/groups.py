@@ -122,7 +122,9 @@ def _members(name: str, given: Any) -> Members:
         first = whole(given.get("from"), f"{path}.from", 0, last)
         final = whole(given.get("to"), f"{path}.to", first, last)
         if (final - first) % (step := whole(given.get("step", 1), f"{path}.step", 1)):
-            raise InputError(f"{path} goes from {first} in steps of {step}, and so misses {final}. Change either.")
+            raise InputError(
+                f"{path} goes from {first} in steps of {step}, and so misses {final}. Change either."
+            )
         return range(first, final + 1, step)
     if isinstance(given, range) and given:
         whole(min(given[0], given[-1]), f"An entry of {path}", 0, last)

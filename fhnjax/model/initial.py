@@ -18,6 +18,9 @@ class Initial(Part):
 
     A variable left out continues its history, if it has one. Otherwise u is drawn uniformly from the
     span of a spike, so that neurons do not start synchronized, and other variables start at 0.
+
+    Args:
+        **variables: The value of each variable, by its name.
     """
 
     section: ClassVar[str] = "initial"
@@ -36,6 +39,9 @@ class History(Part):
 
     Each is a per-neuron value, whose expression may name t, or a pure JAX function of t that returns a
     number or one per neuron. A variable left out keeps its initial value throughout the past.
+
+    Args:
+        **variables: The past of each variable, by its name.
     """
 
     section: ClassVar[str] = "history"

@@ -19,6 +19,11 @@ class Response(Part):
     Its variables are `response_u` and `response_v`. `Response(u=..., v=...)` gives their values at and
     before t = 0. One left out follows the model's `initial`, with random draws of its own. `delay` and
     `self_delay` replace those of the model's `coupling`. With `shares_noise` twins get the same noise.
+
+    Args:
+        delay, self_delay: The response's own delays. Default: the drive's.
+        shares_noise: Whether each neuron gets the noise of its twin in the drive.
+        **initial: The response's state at and before t = 0, by variable.
     """
 
     section: ClassVar[str] = "response"

@@ -89,21 +89,44 @@ class AbstractWave(AbstractStimulus):
 
 
 class Cosine(AbstractWave):
-    """amplitude · cos(2π frequency t + phase)."""
+    """amplitude · cos(2π frequency t + phase).
+
+    Args:
+        amplitude: The height of the wave or the pulse. It may differ by neuron.
+        frequency: In cycles per unit time.
+        phase: At t = 0, in radians.
+        on, group: The variable whose rate the stimulus joins, where "u" means the input; and the group that
+            it reaches. Default: the input of all neurons.
+    """
 
     def at(self, t: Lanes) -> Field:
         return self.amplitude * jnp.cos(self._angle(t))
 
 
 class Sine(AbstractWave):
-    """amplitude · sin(2π frequency t + phase)."""
+    """amplitude · sin(2π frequency t + phase).
+
+    Args:
+        amplitude: The height of the wave or the pulse. It may differ by neuron.
+        frequency: In cycles per unit time.
+        phase: At t = 0, in radians.
+        on, group: The variable whose rate the stimulus joins, where "u" means the input; and the group that
+            it reaches. Default: the input of all neurons.
+    """
 
     def at(self, t: Lanes) -> Field:
         return self.amplitude * jnp.sin(self._angle(t))
 
 
 class Step(AbstractStimulus):
-    """`amplitude` from `start` on, and 0 before."""
+    """`amplitude` from `start` on, and 0 before.
+
+    Args:
+        amplitude: The height of the step. It may differ by neuron.
+        start: The time of the step.
+        on, group: The variable whose rate the stimulus joins, where "u" means the input; and the group that
+            it reaches. Default: the input of all neurons.
+    """
 
     amplitude: Value = number()
     start: Value = number(0.0, role="onset")
@@ -116,7 +139,16 @@ class Step(AbstractStimulus):
 
 
 class Pulse(AbstractStimulus):
-    """`amplitude` for `duration` from `start`, and again every `period` if one is given."""
+    """`amplitude` for `duration` from `start`, and again every `period` if one is given.
+
+    Args:
+        amplitude: The height of the wave or the pulse. It may differ by neuron.
+        start: When the first pulse begins.
+        duration: How long each pulse lasts.
+        period: The time from one pulse's start to the next. Default: a single pulse.
+        on, group: The variable whose rate the stimulus joins, where "u" means the input; and the group that
+            it reaches. Default: the input of all neurons.
+    """
 
     amplitude: Value = number()
     start: Value = number(role="onset")
@@ -236,6 +268,11 @@ class CustomStimulus(AbstractStimulus):
 
     List the times at which it jumps in `breaks`, and no solver will step over them. `on` and `group` are
     as for any stimulus.
+
+    Args:
+        function: The value at the time t.
+        breaks: The times at which the value jumps.
+        **parameters: Further values for the function. Each may differ by neuron, and can be swept and fitted.
     """
 
     function: Callable[..., Any] = eqx.field(static=True)

@@ -38,9 +38,17 @@ def curve(
 ) -> Axes:
     """Draw a sweep's measure against one axis, with a band from the lowest seed to the highest.
 
-    The arguments are those of `phase_diagram`. The legend says where the sweep was cut, so several
-    curves can share one `ax`; the first of them sets the scales. A scan gets a curve for each direction.
-    A categorical measure gets each category's share of the seeds, or with one seed the category itself.
+    The legend says where the sweep was cut, so several curves can share one `ax`; the first of them sets the
+    scales. A scan gets a curve for each direction. A categorical measure gets each category's share of the
+    seeds, or with one seed the category itself.
+
+    Args:
+        result: A sweep.
+        measure: The one to draw. Default: the first.
+        x: The path of the axis. Default: the first with several values.
+        at, scale, marks: As in `phase_diagram`.
+        reduce: How the seeds are combined, as in `phase_diagram`.
+        ax: The axes to draw in. Default: those of a new figure.
     """
     part, (x,) = cuts.cut(result, (x,), at)
     return _draw(part, cuts.number_name(result, measure), x, reduce, scale, marks, ax)

@@ -1,5 +1,6 @@
 """A run's spikes and its order parameter, against time."""
 
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -87,8 +88,11 @@ def order(
     Args:
         result: A whole run, whose phase is that of its experiment's measures; or the result of
             `fhnjax.analyse`, as for a group.
+        window, model, ax: As in `raster`.
     """
-    r = _analysed(result, model, _with_phase(result))["r"].sel(time=slice(*windows.span(result, window)))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Spikes come about")  # r needs no spikes.
+        r = _analysed(result, model, _with_phase(result))["r"].sel(time=slice(*windows.span(result, window)))
     ax, time = style.axes_or_new(ax), r["time"].values
     is_solid = np.abs(np.diff(r)).sum() > _MOST_SWINGS * np.ptp(r.values)
     look = {"color": style.LINE_COLOURS[0], "linewidth": 0.8, "rasterized": len(r) > style.MOST_VECTORS}

@@ -101,7 +101,14 @@ def explore(
     """Draw a sweep so that a click on a point shows its traces and phase plane, run again as in `point`.
 
     Clicks need a window, or `%matplotlib widget` in a notebook. `Explorer.pick` does the same from code.
-    A sweep with one free axis is drawn as a curve. The arguments are those of `phase_diagram` and `point`.
+    A sweep with one free axis is drawn as a curve.
+
+    Args:
+        result: A sweep.
+        measure: The one to draw. Default: the first.
+        x, y: The paths of the two axes, as in `phase_diagram`.
+        at, scale, marks: As in `phase_diagram`.
+        model: The model that was swept, if it has Python functions.
     """
     cuts.require_sweep(result)
     rerun.require_repeatable(result)

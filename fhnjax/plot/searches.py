@@ -19,7 +19,12 @@ _MOST_TRACES = 8
 
 
 def threshold(found: "Threshold | ThresholdCurve", *, ax: Axes | None = None) -> Axes:
-    """Draw a search's evaluations, or a curve of thresholds. A phase diagram's `ax` gets the curve on top."""
+    """Draw a search's evaluations, or a curve of thresholds. A phase diagram's `ax` gets the curve on top.
+
+    Args:
+        found: The result of `fhnjax.threshold`.
+        ax: The axes to draw in. Default: those of a new figure.
+    """
     ax = style.axes_or_new(ax)
     if hasattr(found, "thresholds"):
         return _curve(found, ax)  # type: ignore[arg-type]
@@ -76,7 +81,12 @@ def _curve(found: "ThresholdCurve", ax: Axes) -> Axes:
 
 
 def estimate(found: "Estimate", *, ax: Axes | None = None) -> Axes:
-    """Draw the fitted u over the recording. The first eight observed neurons are stacked."""
+    """Draw the fitted u over the recording. The first eight observed neurons are stacked.
+
+    Args:
+        found: The result of `fhnjax.estimate`.
+        ax: The axes to draw in. Default: those of a new figure.
+    """
     ax, traces = style.axes_or_new(ax), found.traces
     observed = traces.neuron.values[traces.u.notnull().any("time").values]
     spacing = 1.1 * float(traces.u.max() - traces.u.min())

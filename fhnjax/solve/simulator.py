@@ -58,6 +58,9 @@ class Simulator:
     """A pure function of a model and a seed. Make one with `fhnjax.simulator`.
 
     `time` is the table [time], with the solver and the step that were chosen.
+
+    Args:
+        model, time, measures, delays, reversible: Filled in by `fhnjax.simulator`.
     """
 
     def __init__(

@@ -38,6 +38,11 @@ def limit_cycle(neuron: AbstractNeuron, *, initial: Initial | None = None, end: 
     """The cycle on which an uncoupled neuron settles by the time `end`, refined by Newton's method.
 
     The default `end` is about a hundred cycles. The default start lies well outside a spike.
+
+    Args:
+        neuron: A neuron, such as `fhnjax.Classic()`.
+        initial: The state to start from.
+        end: How long the neuron may take to settle.
     """
     model = alone(neuron)
     with on_cpu():

@@ -87,6 +87,14 @@ def stable_ranges(
 
     They are predicted from its eigenvalues by `master_stability`, with ends narrowed to 1e-4 of the bracket.
     A range that lies between two of the first `probes` of the bracket may be missed.
+
+    Args:
+        model: A model of equal neurons with one coupling, or an experiment.
+        bracket: The lowest and the highest strength.
+        probes: The number of strengths that are tried first.
+        seed: Decides the initial state, and any random graph. Default 0.
+        progress: Whether to show a bar on standard error.
+        **time: The keys of the [time] table. All may be left out.
     """
     require_time_keys(time, stable_ranges)
     job = Job.of(model, "stable_ranges", seed, time)

@@ -42,6 +42,9 @@ class HopfPoint(NamedTuple):
 def fixed_points(neuron: AbstractNeuron) -> list[FixedPoint]:
     """The isolated fixed points of an uncoupled neuron, by rising u.
 
+    Args:
+        neuron: A neuron, such as `fhnjax.Classic()`.
+
     >>> import fhnjax as fhn
     >>> [point.stable for point in fhn.stability.fixed_points(fhn.Classic(a=0, b=2))]
     [True, False, True]
@@ -57,7 +60,13 @@ def fixed_points(neuron: AbstractNeuron) -> list[FixedPoint]:
 
 
 def hopf_points(neuron: AbstractNeuron, parameter: str, bracket: Sequence[float]) -> list[HopfPoint]:
-    """The Hopf bifurcations of an uncoupled neuron as a path such as "neuron.a" spans `bracket`."""
+    """The Hopf bifurcations of an uncoupled neuron as a path such as "neuron.a" spans `bracket`.
+
+    Args:
+        neuron: A neuron, such as `fhnjax.Classic()`.
+        parameter: The dotted path of the number that changes.
+        bracket: Its lowest and its highest value.
+    """
     model, (low, high) = alone(neuron), checked_bracket(bracket, "bracket")
     model.replace({parameter: high})
 

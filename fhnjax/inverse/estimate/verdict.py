@@ -49,6 +49,9 @@ class Estimate(SolvedOn):
             `stderr`.
         posterior: The samples and their summary, if they were asked for and could be drawn.
         device, device_note: Where the runs were solved, and why a GPU was left idle if one was.
+        rms: The root of the mean squared residual.
+        starts: The number of first guesses that were tried.
+        unsampled: Why a posterior that was asked for is missing, or "".
     """
 
     status: Literal["converged", "misfit", "chaotic", "unfinished"]

@@ -42,6 +42,7 @@ class Fit(SolvedOn):
         window: The time after which the gradient forgot the state. None if it never did.
         notes: Each reason for doubt. They are also given as warnings.
         device, device_note: Where the runs were solved, and why a GPU was left idle if one was.
+        is_compromise: Whether the aim was the least loss, and not one number's target.
     """
 
     measure: Any

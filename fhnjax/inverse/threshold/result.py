@@ -28,6 +28,10 @@ class Threshold(SolvedOn):
         bisections: The evaluations that bisection would take for the same tolerance.
         guarantee: The strength above which a theorem promises synchrony, where one applies.
         device, device_note: Where the runs were solved, and why a GPU was left idle if one was.
+        parameter, criterion, target: What was asked for.
+        value: The parameter's value at the crossing.
+        evaluations: The number of values that were tried.
+        seeds: The number of seeds in each evaluation.
     """
 
     parameter: str
@@ -97,7 +101,14 @@ class Threshold(SolvedOn):
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class ThresholdCurve(SolvedOn):
-    """One `Threshold` for each value `at` of the path `along`."""
+    """One `Threshold` for each value `at` of the path `along`.
+
+    Attributes:
+        along: The second path.
+        at: Its values.
+        thresholds: The `Threshold` at each of them.
+        device, device_note: Where the runs were solved, and why a GPU was left idle if one was.
+    """
 
     along: str
     at: Float[np.ndarray, " point"]

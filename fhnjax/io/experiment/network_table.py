@@ -116,7 +116,13 @@ def matrix_file(table: Table, files: Files) -> Network:
 
 
 def load_network(path: str | Path, *, normalize: str = "none", **options: Any) -> Network:
-    """Read a network file, and warn of what was assumed. docs/files.md lists the formats and `options`."""
+    """Read a network file, and warn of what was assumed. docs/files.md lists the formats and `options`.
+
+    Args:
+        path: The file. Its content decides how it is read.
+        normalize: "none", "max" or "rows", as for the generators.
+        **options: How to read the file, such as `directed` or `where`.
+    """
     from fhnjax.io.readers import read_network_file
 
     require_keys(options, ["normalize", *list(keys_of(read_network_file))[1:]], "option of a network file")

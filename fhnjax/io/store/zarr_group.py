@@ -163,6 +163,9 @@ def open_result(path: str | Path) -> xarray.Dataset:
 
     Each point of a sweep is checked against its checksum. A damaged one is shown as missing, with a warning.
     A run of over 256 MiB stays on disk, and its samples are read when they are used.
+
+    Args:
+        path: The store's folder.
     """
     path = local_path(path, "The result")
     require_readable(path, path)

@@ -33,6 +33,12 @@ class CustomControl(AbstractControl):
 
     `state("u")` is every neuron's u now, and `state("v", delay)` their v a while ago. The delay is a
     number or one per neuron, and may depend on the parameters but not on t or the state.
+
+    Args:
+        function: The signal for each neuron, from the time and the state.
+        gain: The factor on the signal. It may differ by neuron.
+        start: The time before which the signal is 0.
+        **parameters: Further values for the function. Each may differ by neuron, and can be swept and fitted.
     """
 
     function: Callable[..., Any] = eqx.field(static=True)  # type: ignore[misc]

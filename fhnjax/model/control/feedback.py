@@ -90,14 +90,33 @@ class AbstractFeedback(AbstractControl):
 
 
 class Linear(AbstractFeedback):
-    """gain · e_i on every neuron."""
+    """Feedback on every neuron: the input of neuron i gains `gain` · e_i, where e_i is its error.
+
+    Args:
+        gain: The factor on the signal. It may differ by neuron.
+        start: The time before which the signal is 0.
+        toward: The target in the error e_i = target - u_i: "drive", "mean", "reference", "self" or "level".
+            Default: the drive if there is a response, else the mean.
+        delay: How far back the target is read. Default 0.
+        level: The target for `toward="level"`.
+    """
 
     def signal(self, system: RunningSystem, now: Moment) -> Field:
         return self.gain * self.error(system, now)
 
 
 class Pinning(AbstractFeedback):
-    """gain · e_i on the listed `neurons` alone. The coupling has to carry the rest along."""
+    """gain · e_i on the listed `neurons` alone. The coupling has to carry the rest along.
+
+    Args:
+        gain: The factor on the signal. It may differ by neuron.
+        start: The time before which the signal is 0.
+        toward: The target in the error e_i = target - u_i: "drive", "mean", "reference", "self" or "level".
+            Default: the drive if there is a response, else the mean.
+        delay: How far back the target is read. Default 0.
+        level: The target for `toward="level"`.
+        neurons: The numbers of the neurons that are controlled.
+    """
 
     _: KW_ONLY
     neurons: Sequence[int] = eqx.field(static=True, default=(0,))
@@ -119,7 +138,17 @@ class Pinning(AbstractFeedback):
 
 
 class Adaptive(AbstractFeedback):
-    """k_i · e_i, where k_i starts at `gain` and grows as k_i' = rate · e_i². Runs hold control_gain."""
+    """k_i · e_i, where k_i starts at `gain` and grows as k_i' = rate · e_i². Runs hold control_gain.
+
+    Args:
+        gain: Each neuron's gain k until `start`.
+        start: The time before which the signal is 0.
+        toward: The target in the error e_i = target - u_i: "drive", "mean", "reference", "self" or "level".
+            Default: the drive if there is a response, else the mean.
+        delay: How far back the target is read. Default 0.
+        level: The target for `toward="level"`.
+        rate: How quickly the gains grow.
+    """
 
     gain: Value = number(0.0, role="initial")
     _: KW_ONLY

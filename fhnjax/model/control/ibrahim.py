@@ -37,6 +37,13 @@ class Ibrahim2021(AbstractControl):
     that τ as the neuron's "own" or as the "first" neuron's. The defaults are as printed: sum and own for
     Theorem 1, product and first for Theorem 2. On a chain the first neuron is free, and the last takes p
     for q.
+
+    Args:
+        theorem: 1 or 2.
+        exponent: "sum" or "product".
+        lag: "own" or "first".
+        gain: The factor on the signal. It may differ by neuron.
+        start: The time before which the signal is 0.
     """
 
     reads_edges: ClassVar[bool] = True
@@ -99,6 +106,12 @@ class Ibrahim2022(AbstractControl):
 
     `added_to` is "response", as in the paper's model equations, or "error", as in its error equations,
     which puts -2 times the law on the response.
+
+    Args:
+        theorem: 1 or 2.
+        added_to: "response" or "error".
+        gain: The factor on the signal. It may differ by neuron.
+        start: The time before which the signal is 0.
     """
 
     reads_edges: ClassVar[bool] = True

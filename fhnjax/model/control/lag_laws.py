@@ -21,6 +21,10 @@ class LagChain(AbstractControl):
 
     The first neuron is left free. Equal neurons converge if `gain` exceeds the largest slope of their
     cubic. S leaves out noise, and is the constant current before t = 0.
+
+    Args:
+        gain: The factor on the signal. It may differ by neuron.
+        start: The time before which the signal is 0.
     """
 
     reads_edges: ClassVar[bool] = True
@@ -52,6 +56,12 @@ class LagRing(AbstractControl):
     Lags around a ring close only if the period divides their sum, so the period is the divisor nearest in
     frequency to `near_period`. The wave has the given `amplitude`, about the level at which v is steady
     at 0. It replaces the neurons' own dynamics.
+
+    Args:
+        gain: The factor on the signal. It may differ by neuron.
+        start: The time before which the signal is 0.
+        amplitude: That of the wave.
+        near_period: The period that the wave should come close to.
     """
 
     reads_edges: ClassVar[bool] = True

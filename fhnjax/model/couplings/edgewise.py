@@ -125,6 +125,14 @@ class CustomCoupling(EdgewiseCoupling):
 
     `function` is a pure JAX function of scalars. A parameter given per neuron is that of the target i.
     `network`, `within`, `between`, `source`, `target` and `on` are as for any coupling.
+
+    Args:
+        function: The term of one edge, from the source's u and the target's u.
+        strength: The factor on the whole sum. It may differ by neuron.
+        delay: How long a signal takes: a number, a matrix or a distribution. Default: no delay.
+        self_delay: How far back the neuron's own state is read. Default: the present.
+        speed: In place of `delay`: each edge's delay is its length over this speed.
+        **parameters: Further values for the function. Each may differ by neuron, and can be swept and fitted.
     """
 
     function: Callable[..., Any] = eqx.field(static=True)  # type: ignore[misc]

@@ -51,7 +51,29 @@ class SummedCoupling(NetworkCoupling):
 
 
 class Diffusive(SummedCoupling):
-    """strength · Σ_j W[i, j] (u_j(t - delay[i, j]) - u_i(t - self_delay[i, j]))."""
+    r"""Gap junctions, which pull each neuron's potential toward that of its neighbours.
+
+    The input of neuron $i$ gains
+
+    $$\text{strength} \sum_j W_{ij}\, \big(u_j(t - \text{delay}_{ij}) - u_i(t -
+    \text{self\_delay}_{ij})\big)$$
+
+    Args:
+        strength: The factor on the whole sum. It may differ by neuron.
+        network: The coupling's own edges, counted within its groups. Default: the model's network.
+        within: Groups inside each of which the coupling acts.
+        between: Groups, each of which is joined both ways to the next in the list.
+        source, target: The groups from which and on which it acts, one way. Default: all neurons.
+        on: The variable whose rate the coupling joins. "u" means the input.
+        delay: How long a signal takes: a number, a matrix or a distribution. Default: no delay.
+        self_delay: How far back the neuron's own state is read. Default: the present.
+        speed: In place of `delay`: each edge's delay is its length over this speed.
+
+    >>> import fhnjax as fhn
+    >>> model = fhn.Model(fhn.Classic(current=0.5), fhn.networks.pair(), fhn.Diffusive(0.2))
+    >>> fhn.sweep(model, end=300, discard=250).sync_error.item() < 1e-3
+    True
+    """
 
     strength: Value = number(1.0)
     _: KW_ONLY
@@ -70,7 +92,19 @@ class Diffusive(SummedCoupling):
 
 
 class Additive(SummedCoupling):
-    """strength · Σ_j W[i, j] u_j(t - delay[i, j])."""
+    r"""Each neuron receives its neighbours' potentials, whatever its own is.
+
+    The input of neuron $i$ gains
+
+    $$\text{strength} \sum_j W_{ij}\, u_j(t - \text{delay}_{ij})$$
+
+    Args:
+        strength: The factor on the whole sum. It may differ by neuron.
+        delay: How long a signal takes: a number, a matrix or a distribution. Default: no delay.
+        speed: In place of `delay`: each edge's delay is its length over this speed.
+        network, within, between, source, target, on: The coupling's edges, and the variable that it drives.
+            See `Diffusive`.
+    """
 
     strength: Value = number(1.0)
     _: KW_ONLY
@@ -86,10 +120,21 @@ class Additive(SummedCoupling):
 
 
 class Rotational(SummedCoupling):
-    """The diffusive differences Δu and Δv, turned by `angle` φ (Omelchenko et al. 2013).
+    r"""Diffusive coupling that mixes u and v, as chimeras need (Omelchenko et al. 2013).
 
-    strength · Σ W (cos φ Δu + sin φ Δv) joins the input, and strength · Σ W (-sin φ Δu + cos φ Δv) is
-    added to v'.
+    With the differences $\Delta u = u_j - u_i$ and $\Delta v = v_j - v_i$, the input and $v'$ gain
+
+    $$\text{strength} \sum_j W_{ij} \begin{pmatrix} \cos\varphi & \sin\varphi \\ -\sin\varphi & \cos\varphi
+    \end{pmatrix} \begin{pmatrix} \Delta u \\ \Delta v \end{pmatrix}$$
+
+    Args:
+        strength: The factor on the whole sum. It may differ by neuron.
+        angle: φ, in radians. Chimeras need an angle a little below π / 2.
+        delay: How long a signal takes: a number, a matrix or a distribution. Default: no delay.
+        self_delay: How far back the neuron's own state is read. Default: the present.
+        speed: In place of `delay`: each edge's delay is its length over this speed.
+        network, within, between, source, target, on: The coupling's edges, and the variable that it drives.
+            See `Diffusive`.
     """
 
     strength: Value = number(1.0)
@@ -125,9 +170,22 @@ class Rotational(SummedCoupling):
 
 
 class Synaptic(SummedCoupling):
-    """strength · (reversal - u_i) · Σ_j W[i, j] / (1 + exp(-slope (u_j(t - delay[i, j]) - threshold))).
+    r"""Chemical synapses, which open while the source's potential is high.
 
-    A `reversal` above the range of u excites, and one below it inhibits.
+    The input of neuron $i$ gains
+
+    $$\text{strength}\, (\text{reversal} - u_i) \sum_j
+    \frac{W_{ij}}{1 + \exp(-\text{slope}\, (u_j(t - \text{delay}_{ij}) - \text{threshold}))}$$
+
+    Args:
+        strength: The factor on the whole sum. It may differ by neuron.
+        reversal: A value above the range of u excites, and one below it inhibits.
+        threshold: The source's potential at which the synapse is half open.
+        slope: How sharply the synapse opens.
+        delay: How long a signal takes: a number, a matrix or a distribution. Default: no delay.
+        speed: In place of `delay`: each edge's delay is its length over this speed.
+        network, within, between, source, target, on: The coupling's edges, and the variable that it drives.
+            See `Diffusive`.
     """
 
     strength: Value = number(1.0)
@@ -158,6 +216,13 @@ class Lag(SummedCoupling):
     Neuron i gets strength · W[i, i-1] (u_{i-1}(t - τ_{i-1}) - u_i) from the previous neuron, and
     next_strength · W[i, i+1] (u_{i+1} - u_i(t - τ_i)) from the next (Ibrahim et al. 2021). All three are
     per-neuron values, and `next_strength` defaults to `strength`.
+
+    Args:
+        strength: The factor on the term from the previous neuron.
+        delay: Each neuron's lag τ.
+        next_strength: The factor on the term from the next neuron.
+        network, within, between, source, target, on: The coupling's edges, and the variable that it drives.
+            See `Diffusive`.
     """
 
     sums_sources: ClassVar[bool] = False

@@ -28,6 +28,15 @@ class AbstractCoupling(EdgewiseCoupling):
     fitted. In the methods it is one number: the target neuron's. The keys of every coupling, such as `delay`
     and `within`, are inherited. fhnjax applies those, so the methods cannot read them.
 
+    Args:
+        strength: The factor on the whole sum. It may differ by neuron.
+        delay: How long a signal takes: a number, a matrix or a distribution. Default: no delay.
+        self_delay: How far back the neuron's own state is read. Default: the present.
+        speed: In place of `delay`: each edge's delay is its length over this speed.
+        initial: The value at t = 0 of each variable on the edges, by its name.
+        network, within, between, source, target, on: The coupling's edges, and the variable that it drives.
+            See `Diffusive`.
+
     >>> import jax.numpy as jnp, fhnjax as fhn
     >>> class Rectifying(fhn.AbstractCoupling):
     ...     leak: float = 0.1

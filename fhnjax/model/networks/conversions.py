@@ -54,6 +54,13 @@ def from_matrix(
 
     The rows of a DataFrame or a DataArray give the labels, and its columns are matched to them. A masked
     weight is no edge.
+
+    Args:
+        weights: The square matrix, with targets as rows and sources as columns.
+        lengths: A matrix of the same shape. With a coupling's `speed` it gives the delays.
+        labels: A name for each neuron.
+        normalize: "none"; "max" divides by the largest weight; "rows" makes the weights onto each neuron sum
+            to 1.
     """
     path = "network.weights"
     weights = weights.filled(0) if np.ma.isMaskedArray(weights) else weights
@@ -84,6 +91,11 @@ def from_networkx(graph: "networkx.Graph", *, normalize: str = "none") -> Networ
 
     Nodes 0 to n - 1 keep their numbers. Any others become labels, in the graph's order. The edge
     attributes `weight` (1 where absent) and `length` are read.
+
+    Args:
+        graph: A graph, directed or not.
+        normalize: "none"; "max" divides by the largest weight; "rows" makes the weights onto each neuron sum
+            to 1.
     """
     if graph.is_multigraph():
         raise InputError("The network is a multigraph. Merge its parallel edges into a Graph or DiGraph.")

@@ -94,13 +94,26 @@ def _size(n: Any, degree: float = 2) -> int:
 
 @generator
 def pair(*, directed: bool = False, normalize: str = "none") -> Network:
-    """Two neurons. If `directed`, neuron 0 acts on neuron 1 and hears nothing."""
+    """Two neurons. If `directed`, neuron 0 acts on neuron 1 and hears nothing.
+
+    Args:
+        directed: Whether the edges go one way only.
+        normalize: "none"; "max" divides by the largest weight; "rows" makes the weights onto each neuron sum
+            to 1.
+    """
     return _linked(2, 0, 1, directed, normalize)
 
 
 @generator
 def chain(n: int | None = None, *, directed: bool = False, normalize: str = "none") -> Network:
-    """An open line. If `directed`, neuron i hears only i - 1."""
+    """An open line. If `directed`, neuron i hears only i - 1.
+
+    Args:
+        n: The number of neurons. A coupling's network may leave it to the size of the groups.
+        directed: Whether the edges go one way only.
+        normalize: "none"; "max" divides by the largest weight; "rows" makes the weights onto each neuron sum
+            to 1.
+    """
     n = _size(n)
     return _linked(n, np.arange(n - 1), np.arange(1, n), directed, normalize)
 
@@ -119,6 +132,19 @@ def ring(
 
     With the probability `inhibitory`, each of these links brings a further one of weight -1, between two
     random neurons that are not yet linked (Lehnert et al. 2011).
+
+    Args:
+        n: The number of neurons. A coupling's network may leave it to the size of the groups.
+        reach: The number of neighbours on each side.
+        directed: Whether the edges go one way only.
+        inhibitory: The probability that a link brings an inhibitory one. Default: none.
+        seed: Fixes the graph. Default: each seed of a run draws its own.
+        normalize: "none"; "max" divides by the largest weight; "rows" makes the weights onto each neuron sum
+            to 1.
+
+    >>> import fhnjax as fhn
+    >>> fhn.networks.ring(4, normalize="rows").matrix().toarray()[0].tolist()
+    [0.0, 0.5, 0.0, 0.5]
     """
     reach = whole(reach, "network.reach", 1)
     n = whole(n, "network.n", 1)
@@ -151,14 +177,27 @@ def ring(
 
 @generator
 def one_to_one(n: int | None = None, *, normalize: str = "none") -> Network:
-    """For a coupling between groups: the k-th neuron of one group acts on the k-th of the other."""
+    """For a coupling between groups: the k-th neuron of one group acts on the k-th of the other.
+
+    Args:
+        n: The number of neurons. A coupling's network may leave it to the size of the groups.
+        normalize: "none"; "max" divides by the largest weight; "rows" makes the weights onto each neuron sum
+            to 1.
+    """
     n = _size(n, 1)
     return from_edges(n, targets=np.arange(n), sources=np.arange(n), normalize=normalize)
 
 
 @generator
 def star(n: int | None = None, *, directed: bool = False, normalize: str = "none") -> Network:
-    """Neuron 0 is the hub of the other n - 1. If `directed`, it acts on them and hears nothing."""
+    """Neuron 0 is the hub of the other n - 1. If `directed`, it acts on them and hears nothing.
+
+    Args:
+        n: The number of neurons. A coupling's network may leave it to the size of the groups.
+        directed: Whether the edges go one way only.
+        normalize: "none"; "max" divides by the largest weight; "rows" makes the weights onto each neuron sum
+            to 1.
+    """
     n = _size(n)
     return _linked(n, 0, np.arange(1, n), directed, normalize)
 
@@ -170,6 +209,13 @@ def lattice(
     """A grid with any number of axes, numbered with the last axis fastest.
 
     Each neuron hears those within the straight-line distance `radius`. Default: 1, its nearest neighbours.
+
+    Args:
+        shape: The number of neurons along each axis.
+        periodic: Whether opposite ends are joined, as on a torus.
+        radius: The largest distance between two linked neurons.
+        normalize: "none"; "max" divides by the largest weight; "rows" makes the weights onto each neuron sum
+            to 1.
     """
     if not isinstance(shape, list | tuple | np.ndarray) or not len(shape):
         raise InputError(f"network.shape is {brief(shape)}. Give the size along each axis, such as [8, 8].")
@@ -191,7 +237,13 @@ def lattice(
 
 @generator
 def complete(n: int | None = None, *, normalize: str = "none") -> Network:
-    """Every neuron hears every other."""
+    """Every neuron hears every other.
+
+    Args:
+        n: The number of neurons. A coupling's network may leave it to the size of the groups.
+        normalize: "none"; "max" divides by the largest weight; "rows" makes the weights onto each neuron sum
+            to 1.
+    """
     require_size(n := whole(n, "network.n", 1), 0)
     return from_stencil(Stencil((n,), True, np.arange(1, n)[:, None]), normalize)
 
@@ -205,7 +257,16 @@ def random(
     seed: int | None = None,
     normalize: str = "none",
 ) -> Network:
-    """Each possible link is present with the given probability (Erdős and Rényi)."""
+    """Each possible link is present with the given probability (Erdős and Rényi).
+
+    Args:
+        n: The number of neurons. A coupling's network may leave it to the size of the groups.
+        probability: That of each link.
+        directed: Whether the edges go one way only.
+        seed: Fixes the graph. Default: each seed of a run draws its own.
+        normalize: "none"; "max" divides by the largest weight; "rows" makes the weights onto each neuron sum
+            to 1.
+    """
     probability = fraction_of(probability, "network.probability")
     n = whole(n, "network.n", 1)
     begin_building(n, max(n, n * probability * n), _DRAWN_EDGE_BYTES)
@@ -222,7 +283,16 @@ def small_world(
     seed: int | None = None,
     normalize: str = "none",
 ) -> Network:
-    """A two-way ring whose links are each rewired with the given probability (Watts and Strogatz)."""
+    """A two-way ring whose links are each rewired with the given probability (Watts and Strogatz).
+
+    Args:
+        n: The number of neurons. A coupling's network may leave it to the size of the groups.
+        probability: That with which each link is rewired.
+        reach: The number of neighbours on each side before the rewiring.
+        seed: Fixes the graph. Default: each seed of a run draws its own.
+        normalize: "none"; "max" divides by the largest weight; "rows" makes the weights onto each neuron sum
+            to 1.
+    """
     reach = whole(reach, "network.reach", 1, max(1, (whole(n, "network.n", 3) - 1) // 2))
     begin_building(n := int(n or 0), 2 * n * reach, _DRAWN_EDGE_BYTES)
     return _drawn(
@@ -239,7 +309,15 @@ def small_world(
 def scale_free(
     n: int | None = None, *, links: int = 2, seed: int | None = None, normalize: str = "none"
 ) -> Network:
-    """Each new neuron links to `links` earlier ones, preferring hubs (Barabási and Albert)."""
+    """Each new neuron links to `links` earlier ones, preferring hubs (Barabási and Albert).
+
+    Args:
+        n: The number of neurons. A coupling's network may leave it to the size of the groups.
+        links: The number of links that each new neuron brings.
+        seed: Fixes the graph. Default: each seed of a run draws its own.
+        normalize: "none"; "max" divides by the largest weight; "rows" makes the weights onto each neuron sum
+            to 1.
+    """
     links = whole(links, "network.links", 1, whole(n, "network.n", 2) - 1)
     begin_building(n := int(n or 0), 2 * n * links, _DRAWN_EDGE_BYTES)
     return _drawn("barabasi_albert_graph", n, links, seed=seed, normalize=normalize)

@@ -31,6 +31,9 @@ def layered(
         arcs: How many arcs enter each component below the leaders. One comes from the layer just above.
         reach: How many layers up the other arcs may start.
         lowest_weight: Weights are uniform between this and 1, and never 0.
+        seed: Fixes the graph. Default: each seed of a run draws its own.
+        normalize: "none"; "max" divides by the largest weight; "rows" makes the weights onto each neuron sum
+            to 1.
     """
     sizes = _counts(sizes, "network.sizes")
     components = [1] * len(sizes) if components is None else _counts(components, "network.components")

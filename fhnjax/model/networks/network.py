@@ -159,6 +159,15 @@ class Network(Part):
     """Edge e lets neuron `sources[e]` act on neuron `targets[e]`. Build one with `fhnjax.networks`.
 
     Edges are sorted by target, then by source. `weights` holds their weights before `normalize`.
+
+    Attributes:
+        topology: The edges without their weights. Read them as `sources`, `targets` and `labels`.
+        weights: One for each edge.
+        lengths: One for each edge, or None. With a coupling's `speed` they give the delays.
+        recipe: The generator and its options, if a generator made the network.
+        is_implied: Whether the model made it, without edges, since no network was given.
+        oblong: The shape of the matrix that it came from, if that was not square.
+        normalize: "none", "max" or "rows".
     """
 
     section: ClassVar[str] = "network"
@@ -398,7 +407,17 @@ def from_edges(
     labels: Sequence[str] | None = None,
     normalize: str = "none",
 ) -> Network:
-    """A network of `n` neurons in which `sources[e]` acts on `targets[e]`, by default with weight 1."""
+    """A network of `n` neurons in which `sources[e]` acts on `targets[e]`, by default with weight 1.
+
+    Args:
+        n: The number of neurons.
+        targets, sources: For each edge, the neuron that it leads to and the neuron that it comes from.
+        weights: One for each edge.
+        lengths: One for each edge. With a coupling's `speed` they give the delays.
+        labels: A name for each neuron.
+        normalize: "none"; "max" divides by the largest weight; "rows" makes the weights onto each neuron sum
+            to 1.
+    """
     n = whole(n, "network.n", 1)
     lists = {"targets": targets, "sources": sources, "weights": weights, "lengths": lengths}
     targets, sources, weights, lengths = side_by_side({f"network.{key}": x for key, x in lists.items()})

@@ -27,7 +27,25 @@ class AbstractNeuron(Part):
 
 
 class Classic(AbstractNeuron):
-    """u' = u - u³/3 - v + input and v' = eps (u + a - b v) (FitzHugh 1961)."""
+    r"""FitzHugh's (1961) neuron, with the potential $u$ and the recovery variable $v$.
+
+    $$u' = u - u^3/3 - v + I, \qquad v' = \varepsilon\, (u + a - b v)$$
+
+    The input $I$ is `current` plus the stimuli, the couplings and the noise.
+    Any argument may differ by neuron.
+    With the defaults it fires for currents from 0.33 to 1.42.
+
+    Args:
+        eps: How much slower v is than u. It must be positive.
+        a: Raising it makes the neuron harder to excite.
+        b: How strongly v damps itself.
+        current: A constant part of the input.
+
+    >>> import fhnjax as fhn
+    >>> run = fhn.run(fhn.Model(fhn.Classic(current=0.5)), end=100)
+    >>> round(float(run.u.max()))
+    2
+    """
 
     _: KW_ONLY
     eps: Value = number(0.08, bound="positive")
@@ -41,7 +59,19 @@ class Classic(AbstractNeuron):
 
 
 class FastSlow(AbstractNeuron):
-    """eps u' = u - u³/3 - v + input and v' = u + a - b v."""
+    r"""The form that studies of chimeras and of coherence resonance use. Time is that of the slow variable.
+
+    $$\varepsilon\, u' = u - u^3/3 - v + I, \qquad v' = u + a - b v$$
+
+    The input $I$ is `current` plus the stimuli, the couplings and the noise.
+    Any argument may differ by neuron.
+
+    Args:
+        eps: How much faster u is than v. It must be positive.
+        a: With b = 0 the neuron fires for |a| < 1, and is excitable for |a| > 1.
+        b: How strongly v damps itself.
+        current: A constant part of the input.
+    """
 
     _: KW_ONLY
     eps: Value = number(0.05, bound="positive")
@@ -54,7 +84,19 @@ class FastSlow(AbstractNeuron):
 
 
 class Nagumo(AbstractNeuron):
-    """u' = u (u - 1)(1 - r u) - v + input and v' = b u - c v."""
+    r"""The form whose resting state is at 0.
+
+    $$u' = u\, (u - 1)(1 - r u) - v + I, \qquad v' = b u - c v$$
+
+    The input $I$ is `current` plus the stimuli, the couplings and the noise.
+    Any argument may differ by neuron.
+
+    Args:
+        r: The threshold of u is 1 / r.
+        b: How strongly u drives v.
+        c: The rate at which v decays.
+        current: A constant part of the input.
+    """
 
     _: KW_ONLY
     r: Value = number(10.0)
@@ -67,7 +109,19 @@ class Nagumo(AbstractNeuron):
 
 
 class Ramsay(AbstractNeuron):
-    """u' = c (u - u³/3 + v + input) and v' = -(u - a + b v) / c (Ramsay et al. 2007)."""
+    r"""The form that studies of parameter estimation use (Ramsay et al. 2007).
+
+    $$u' = c\, (u - u^3/3 + v + I), \qquad v' = -(u - a + b v) / c$$
+
+    The input $I$ is `current` plus the stimuli, the couplings and the noise.
+    Any argument may differ by neuron.
+
+    Args:
+        a: The value of u at which v stands still if b = 0.
+        b: How strongly v damps itself.
+        c: The ratio of the time scales is its square. It must be positive.
+        current: A constant part of the input.
+    """
 
     _: KW_ONLY
     a: Value = number(0.2)
@@ -83,7 +137,22 @@ class Ramsay(AbstractNeuron):
 
 
 class Cubic(AbstractNeuron):
-    """eps u' = c3 u³ + c2 u² + c1 u - sigma v + input and v' = alpha u - beta v + gamma."""
+    r"""The general form, of which the other four are cases.
+
+    $$\varepsilon\, u' = c_3 u^3 + c_2 u^2 + c_1 u - \sigma v + I, \qquad v' = \alpha u - \beta v + \gamma$$
+
+    The input $I$ is `current` plus the stimuli, the couplings and the noise.
+    Any argument may differ by neuron.
+
+    Args:
+        eps: The time constant of u. It must be positive.
+        c3, c2, c1: The coefficients of the cubic.
+        sigma: How strongly v holds u back.
+        alpha: How strongly u drives v.
+        beta: The rate at which v decays.
+        gamma: A constant drive of v.
+        current: A constant part of the input.
+    """
 
     _: KW_ONLY
     eps: Value = number(1.0, bound="positive")

@@ -50,6 +50,14 @@ class CustomNeuron(AbstractNeuron):
     `function(u, v, input, **parameters)` returns (u', v'). With `variables=("u", "v", "w")` it is
     `function(u, v, w, input, **parameters)` and returns three rates. Each parameter is a per-neuron
     value, and is swept as `"neuron.<name>"`. `landmarks` are as for `EquationNeuron`.
+
+    Args:
+        function: The rates of one neuron.
+        variables: The names of the function's state arguments, in order.
+        current: A constant part of the input.
+        landmarks: u and v in the middle of a spike, and a quarter of its height. Default: found from the
+            function.
+        **parameters: Further values for the function. Each may differ by neuron, and can be swept and fitted.
     """
 
     function: Callable[..., Any] = eqx.field(static=True)

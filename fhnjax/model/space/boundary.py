@@ -30,6 +30,11 @@ class Piece:
 
     `face` is "x-" for x = 0, "x+" for x = size, likewise in y and z, or "all". `x`, `y` and `z` narrow it to
     a span, in fractions of the size: `Piece("x-", [1, 0], y=(0, 0.5))` is half a side of a square.
+
+    Args:
+        face: The side of the box.
+        partners: For each neuron, the neuron that it touches there.
+        x, y, z: The span of the piece along that axis. Default: the whole face.
     """
 
     face: str
@@ -91,6 +96,10 @@ class Boundary(Coupling):
 
     `pieces` say who touches whom, and so stand in for the network. The default is a pair that touches
     everywhere.
+
+    Args:
+        strength: The factor on the flux between two neurons that touch.
+        pieces: The parts of the boundary, each a `Piece`.
     """
 
     strength: Value = number(1.0, per="model", bound="non-negative")

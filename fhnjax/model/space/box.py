@@ -19,11 +19,18 @@ _FEWEST_CELLS = 4
 
 
 class Space(Part):
-    """Makes u and v fields on [0, size]^dimensions, and adds `diffusion` · Δu to u'.
+    """Makes u and v fields on a box, and adds `diffusion` · Δu to u'.
 
-    `size` is one length, or one per axis. Each axis has `cells` spectral elements of the given `degree`.
-    Without `cells`, `resolution` gives the fewest cells per length √diffusion. By default that is 1, or
-    more if the neuron's fronts need more. Without a `Boundary` coupling no flux crosses the faces.
+    The mesh is made of spectral elements. By default it is chosen to resolve the neuron's fronts. Without a
+    `Boundary` coupling no flux crosses the faces.
+
+    Args:
+        size: The length of the box: one number, or one for each axis.
+        diffusion: The diffusion coefficient of u.
+        dimensions: 1, 2 or 3. Default: the number of lengths.
+        cells: The number of elements along each axis. Default: it follows from `resolution`.
+        degree: The degree of the polynomials within a cell.
+        resolution: The fewest cells per length √diffusion.
     """
 
     section: ClassVar[str] = "space"

@@ -25,6 +25,9 @@ class Profile(Part):
     The function is pure JAX, takes one coordinate per dimension, and returns a number or one per neuron.
     Samples lie on an even grid from face to face, with one axis per dimension, after an optional first
     axis over the neurons.
+
+    Args:
+        values: The function, or the array of samples.
     """
 
     section: ClassVar[str] = "profile"

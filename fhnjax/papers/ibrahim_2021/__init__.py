@@ -41,13 +41,20 @@ def one_way(n: int = 5, *, noise: float = 0, common: bool = True, control: Any =
 def two_way(n: int = 5, *, noise: float = 0, common: bool = True, control: Any = _THEOREM_2) -> fhn.Model:
     """Equations 6 and 7, in which each neuron hears both neighbours, under the law of Theorem 2.
 
-    The arguments are those of `one_way`. `fhnjax.control.LagRing(4, start=START)` reaches lag synchrony.
+    The control `fhnjax.control.LagRing(4, start=START)` reaches lag synchrony.
+
+    Args:
+        n, noise, common, control: As for `one_way`.
     """
     return _model(_ring(n, directed=False), fhn.Uniform(0, 0.1), noise, common, control)
 
 
 def chain(n: int = 5, *, noise: float = 0, common: bool = True, control: Any = _CHAIN_LAW) -> fhn.Model:
-    """Not in the paper: the two-way ring cut open, under the chain law, which reaches lag synchrony."""
+    """Not in the paper: the two-way ring cut open, under the chain law, which reaches lag synchrony.
+
+    Args:
+        n, noise, common, control: As for `one_way`.
+    """
     return _model(fhn.networks.chain(n), fhn.Uniform(0, 0.1), noise, common, control)
 
 

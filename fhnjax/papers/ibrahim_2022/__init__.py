@@ -45,8 +45,10 @@ def delayed(
 ) -> fhn.Model:
     """Equations 20 to 23. From t = 110 the law of Theorem 2 is added to the error, as in equation 27.
 
-    `delay` is τ₁ and `response_delay` τ₂, which by default follows it. The paper gives neither. The other
-    arguments are those of `undelayed`.
+    Args:
+        delay: The drive's delay τ₁. The paper gives no value.
+        response_delay: The response's delay τ₂. Default: the drive's.
+        noise, shares_noise, control: As for `undelayed`.
     """
     return _model(delay, response_delay, noise, shares_noise, control)
 

@@ -10,12 +10,20 @@ __all__ = ["one_way", "two_way"]
 
 
 def two_way(strength: float = 1.4) -> fhn.Model:
-    """System 2, in which each neuron hears the other. `strength` is the paper's g_syn."""
+    """System 2, in which each neuron hears the other.
+
+    Args:
+        strength: The paper's g_syn.
+    """
     return _model([[0, 1], [1, 0]], strength)
 
 
 def one_way(strength: float = 2.5) -> fhn.Model:
-    """System 3, in which neuron 0 hears neuron 1, which runs free. `strength` is the paper's g_syn."""
+    """System 3, in which neuron 0 hears neuron 1, which runs free.
+
+    Args:
+        strength: The paper's g_syn.
+    """
     return _model([[0, 1], [0, 0]], strength)
 
 

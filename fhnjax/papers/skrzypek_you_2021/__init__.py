@@ -22,7 +22,14 @@ _NEURONS = {
 def pair(
     strength: float = 1.0, size: float = 2.0, *, neuron: Neuron = "oscillatory", dimensions: int = 1
 ) -> fhn.Model:
-    """Two neurons that touch on the whole boundary, and start on opposite branches of the cubic."""
+    """Two neurons that touch on the whole boundary, and start on opposite branches of the cubic.
+
+    Args:
+        strength: The paper's p.
+        size: The length of each side.
+        neuron: "oscillatory" or "bistable".
+        dimensions: 1, 2 or 3.
+    """
     return fhn.Model(
         _neuron(neuron),
         coupling=_boundary(strength, [fhn.Piece("all", [1, 0])]),
@@ -32,7 +39,14 @@ def pair(
 
 
 def chain(strength: float = 1.0, size: float = 4.0, *, neuron: Neuron = "bistable", n: int = 3) -> fhn.Model:
-    """`n` intervals folded into one cable: neurons 0 and 1 touch at x = 0, 1 and 2 at x = size, and so on."""
+    """`n` intervals folded into one cable: neurons 0 and 1 touch at x = 0, 1 and 2 at x = size, and so on.
+
+    Args:
+        strength: The paper's p.
+        size: The length of each side.
+        neuron: "oscillatory" or "bistable".
+        n: The number of neurons.
+    """
     pieces = []
     for first, face in enumerate(("x-", "x+")):
         partners = list(range(fhn.networks.chain(n).n))
@@ -43,7 +57,13 @@ def chain(strength: float = 1.0, size: float = 4.0, *, neuron: Neuron = "bistabl
 
 
 def square(strength: float = 1.0, size: float = 4.0, *, neuron: Neuron = "oscillatory") -> fhn.Model:
-    """Four neurons on a square. Each touches all three others, and one of them on two sides."""
+    """Four neurons on a square. Each touches all three others, and one of them on two sides.
+
+    Args:
+        strength: The paper's p.
+        size: The length of each side.
+        neuron: "oscillatory" or "bistable".
+    """
     partners = {"x-": [1, 0, 3, 2], "x+": [2, 3, 0, 1], "y-": [3, 2, 1, 0], "y+": [1, 0, 3, 2]}
     return fhn.Model(
         _neuron(neuron),

@@ -17,6 +17,9 @@ def network(seed: int | None = None) -> fhn.Network:
 
     As there, 53 neurons form layers of 1, 4, 2 and 3 components, and weights lie between 0.0125 and 1.
     Without a `seed`, each seed of a run or a sweep draws a graph of its own.
+
+    Args:
+        seed: Fixes the graph.
     """
     sizes = [5, 7, 6, 5, 4, 7, 6, 5, 4, 4]
     return fhn.networks.layered(
