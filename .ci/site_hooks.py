@@ -1,6 +1,7 @@
 """MkDocs hooks that make the notebooks pages, and turn formulas into MathML, which needs no script."""
 
 import html
+import logging
 import re
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,10 @@ def on_files(files: Files, config: Any) -> Files:
 
 def on_page_content(page_html: str, **details: Any) -> str:
     def as_mathml(found: re.Match[str]) -> str:
-        return convert(html.unescape(found[2]), display="block" if found[1] == "div" else "inline")
+        display = "block" if found[1] == "div" else "inline"
+        mathml = convert(html.unescape(found[2]), display=display).replace(r"\_", "_")
+        if "\\" in mathml:
+            logging.getLogger("mkdocs").warning("A command is left as text in the formula %s", found[2])
+        return mathml
 
     return FORMULA.sub(as_mathml, page_html)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fhnjax as fhn
-from fhnjax.inverse.threshold.crossings import Probe, Search, search_all
+from fhnjax.inverse.threshold.crossings import Probe, Search, first_probes, search_all
 from tests.support import sweep
 from tests.test_stability import LINEAR, ROTATING
 
@@ -143,3 +143,12 @@ def test_unequal_neurons_have_no_transverse_threshold():
 def test_bad_settings_are_refused(options, message):
     with pytest.raises(fhn.InputError, match=message):
         threshold(ROTATING, **{"parameter": "coupling.strength", "bracket": (0, 1)} | options)
+
+
+def test_an_uncertain_crossing_lies_where_the_values_pass_the_target():
+    places = first_probes(0.01, 0.5, 5).tolist()
+    search = Search(places, 1e-4)
+    search.tell([Probe(x, 0.066 / x**0.5 - 0.2, -0.033 / x**1.5, 0.03 / x**0.5) for x in places])
+    (crossing,) = search.crossings()
+    assert crossing.value == pytest.approx(0.33**2, rel=0.05)
+    assert crossing.interval[0] < crossing.value < crossing.interval[1]

@@ -37,7 +37,7 @@ def _two_groups(given: Any) -> tuple[str, ...]:
 class SyncError(AbstractReduction):
     r"""How far the neurons are from their mean $\bar u$. It is 0 in complete synchrony, and also at rest.
 
-    $$\sqrt{\Big\langle \frac{1}{n} \sum_i (u_i - \bar u)^2 \Big\rangle}$$
+    $$\sqrt{\left\langle \frac{1}{n} \sum_i (u_i - \bar u)^2 \right\rangle}$$
 
     The brackets are the mean over the samples.
 

@@ -111,6 +111,12 @@ class Search:
         roots = CubicHermiteSpline([a.at, b.at], [a.value, b.value], slopes).roots(extrapolate=False)
         return float(roots[0]) if len(roots) == 1 else a.at - a.value / chord
 
+    def _best_root(self, a: Probe, b: Probe) -> float:
+        """Where the values pass 0, also those of uncertain sign. Of several passes, the middle one."""
+        known = [probe for probe in (a, *self._between(a, b), b) if not math.isnan(probe.value)]
+        passes = [pair for pair in itertools.pairwise(known) if (pair[0].value > 0) != (pair[1].value > 0)]
+        return self._root(*passes[len(passes) // 2])
+
     def _next(self, a: Probe, b: Probe) -> float | None:
         between = self._between(a, b)
         if any(math.isnan(probe.value) for probe in between) or b.at - a.at <= self.tolerance:
@@ -131,7 +137,7 @@ class Search:
         for a, b in self._neighbours():
             if a.sign == b.sign:
                 continue
-            between, root = self._between(a, b), self._root(a, b)
+            between, root = self._between(a, b), self._best_root(a, b)
             ends = [
                 a.at + (b.at - a.at) / (1 - (b.value + side * b.margin) / (a.value + side * a.margin))
                 for side in (-1, 1)

@@ -121,7 +121,7 @@ def load_network(path: str | Path, *, normalize: str = "none", **options: Any) -
     Args:
         path: The file. Its content decides how it is read.
         normalize: "none", "max" or "rows", as for the generators.
-        **options: How to read the file, such as `directed` or `where`.
+        **options: How to read the file, such as `undirected` or `where`.
     """
     from fhnjax.io.readers import read_network_file
 
