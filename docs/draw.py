@@ -47,7 +47,7 @@ studies that need them are missing here.
 def save(picture: Image.Image, name: str) -> None:
     """A palette makes a plot about a third of the size."""
     (DOCS / name).parent.mkdir(exist_ok=True)
-    picture.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(DOCS / name, optimize=True)
+    picture.convert("RGB").quantize(256, Image.Quantize.MEDIANCUT).save(DOCS / name, optimize=True)
 
 
 def draw_page(page: Path) -> None:

@@ -39,6 +39,7 @@ def interrupted(job, tiles, monkeypatch):
         job()
 
 
+@pytest.mark.slow
 def test_arrays_are_stored_resumed_mended_and_given_more_seeds(tmp_path, monkeypatch):
     monkeypatch.setattr(point_arrays, "_CHUNK_VALUES", 100)
     out, whole = tmp_path / "x.zarr", sweep(MODEL, AXES, seeds=2, **OPTIONS)
@@ -89,7 +90,9 @@ def test_a_result_past_the_limit_and_a_search_on_an_array_are_refused(monkeypatc
     with pytest.raises(fhn.InputError, match="RESULT_BYTES"):
         sweep(MODEL, AXES, **OPTIONS)
     with pytest.raises(fhn.InputError, match="phase_velocity has a value for each neuron"):
-        fhn.fit(MODEL, "coupling.strength", measure="phase_velocity", target=1, end=10)
+        fhn.threshold(
+            MODEL, "coupling.strength", bracket=(0, 1), criterion="phase_velocity", target=1, end=10
+        )
 
 
 @slow

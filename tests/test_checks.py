@@ -27,6 +27,7 @@ def checked(*arguments, **options):
     return result, json.loads(result.attrs["step_check"]), " ".join(str(each.message) for each in caught)
 
 
+@pytest.mark.slow
 def test_a_coarse_step_is_reported_and_the_advised_one_is_right():
     model = fhn.Model(**UNEQUAL.sections() | {"noise": fhn.Noise(1e-5)})
     options = {"end": 600, "discard": 300, "save_every": 2.0, "solver": "heun"}

@@ -112,6 +112,7 @@ RUNS = {"noise and delays": (NOISY, TIME), "adaptive": (PULSED, {"end": 10, "sav
 
 
 @pytest.mark.parametrize("name", cases(RUNS))
+@pytest.mark.slow
 def test_an_interrupted_run_opens_and_resumes(name, monkeypatch, tmp_path):
     (model, options), out = RUNS[name], tmp_path / "x.zarr"
     whole, chunks = fhn.run(model, **options), Chunks(monkeypatch)

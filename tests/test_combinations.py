@@ -256,6 +256,7 @@ class Excursion(fhn.measures.AbstractMeasure):
         return tally[0].max() / tally[1]
 
 
+@pytest.mark.slow
 def test_a_users_measure_class_in_a_sweep_a_store_and_a_gradient(tmp_path):
     model, time = fhn.Model(NEURON, nets.ring(3), fhn.Diffusive(0.1)), {"end": 10, "discard": 2, "dt": 0.1}
     axes = {"coupling.strength": [0.0999, 0.1, 0.1001]}

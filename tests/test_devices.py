@@ -103,6 +103,7 @@ def test_a_runs_device_depends_neither_on_its_length_nor_on_an_earlier_call(with
         assert kinds == ["Stand-in", "cpu"] and len(middling.network.targets) == 6000
 
 
+@pytest.mark.slow
 def test_small_work_never_touches_the_gpu_and_says_why(with_a_gpu, tmp_path):
     grid = fhn.sweep(DELAYED, AXES, end=21, **HEUN, progress=False, out=tmp_path / "x.zarr")
     for result in (grid, fhn.open_result(tmp_path / "x.zarr"), fhn.run(DELAYED, end=21, **HEUN)):

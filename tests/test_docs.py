@@ -57,7 +57,9 @@ def experiments():
 
 
 def sources_with_examples():
-    return [path for path in sorted((ROOT / "fhnjax").rglob("*.py")) if b">>> " in path.read_bytes()]
+    found = [path for path in sorted((ROOT / "fhnjax").rglob("*.py")) if b">>> " in path.read_bytes()]
+    # A search compiles its gradients.
+    return [pytest.param(path, marks=[pytest.mark.slow] * (path.name == "questions.py")) for path in found]
 
 
 @pytest.fixture(autouse=True)

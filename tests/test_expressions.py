@@ -209,6 +209,7 @@ def test_text_gives_what_the_built_in_form_gives(case):
     np.testing.assert_allclose(text.u, built_in.u, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_memristive_neuron_with_weights_that_change_in_time():
     neuron = fhn.EquationNeuron(
         {
@@ -240,6 +241,7 @@ def rescaled(u, v, input, scale, shift, speed):
     return speed * scale * (x - x**3 / 3 - v + 0.5) + input, speed * 0.08 * (x + 0.7 - 0.8 * v)
 
 
+@pytest.mark.slow
 def test_an_own_neuron_in_any_units_has_the_classic_starts_and_spikes():
     usual = sweep(
         fhn.Model(fhn.Classic(current=0.5), nets.ring(3), fhn.Diffusive(0)),

@@ -49,6 +49,7 @@ def measured(model, axes=None, **options):
 
 # The block of a lower pair is [[5, -2], [-2, 2]], whose eigenvalues are 1 and 6.
 @pytest.mark.parametrize("weights", [chain(300), tree(63), stacked_pairs(40)], ids=["chain", "tree", "pairs"])
+@pytest.mark.slow
 def test_a_deep_hierarchy_has_the_exponent_of_its_slowest_block(weights):
     value, stderr, grid = measured(linear(shuffled(weights)))
     assert value == pytest.approx(-0.5, abs=1e-6)
@@ -96,6 +97,7 @@ def test_a_chain_of_spiking_neurons_has_the_floquet_exponent_of_a_pair():
 
 
 @pytest.mark.filterwarnings("ignore:transverse_lyapunov")
+@pytest.mark.slow
 def test_a_delayed_chain_has_lamberts_root():
     delays = np.array([0.03, 0.2, 0.3])
     model = linear(shuffled(chain(30)), fhn.Diffusive(1.5, delay=0.2, self_delay=0.2))
@@ -216,6 +218,7 @@ UNSPLIT = {
 @pytest.mark.parametrize(
     "name", [name if name == "weak links back" else pytest.param(name, marks=SLOW) for name in UNSPLIT]
 )
+@pytest.mark.slow
 def test_where_the_network_cannot_be_split_the_error_bar_covers_the_bias(name):
     model, right = UNSPLIT[name]
     if right is None:  # (1 - λ)^199 (1e-12 - λ) = 1e-12 has its roots near a circle about 1

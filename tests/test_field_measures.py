@@ -250,6 +250,7 @@ def test_a_linear_noisy_network_has_its_closed_forms():
     )
 
 
+@pytest.mark.slow
 def test_the_dynamical_phase_advances_evenly_for_each_point_of_a_sweep():
     """Uncoupled neurons then keep their phase differences, so r is constant and follows from their delays."""
 

@@ -125,6 +125,7 @@ def exact_correlations(weights):
     return covariance / np.sqrt(np.outer(*[np.diag(covariance)] * 2))
 
 
+@pytest.mark.slow
 def test_the_strength_of_a_linear_network_follows_from_its_correlations():
     model = fhn.Model(LINEAR, WEIGHTS, fhn.Diffusive(0.05), noise=fhn.Noise(0.01))
     measure = fhn.measures.FcError(exact_correlations(0.3 * WEIGHTS))

@@ -25,6 +25,7 @@ def matrix(model, place):
     return model.edges_of(place).matrix().toarray()
 
 
+@pytest.mark.slow
 def test_three_layers_with_three_kinds_of_coupling():
     onto_bottom = RANDOM.uniform(0, 1, (4, 4))
     model = fhn.Model(
@@ -83,6 +84,7 @@ def plastic(**keys):
 
 
 @pytest.mark.parametrize("kind", [plastic, Plastic])
+@pytest.mark.slow
 def test_a_plastic_network_with_a_hub(kind):
     # The hub's edges spill into further rows of the table, which must not mix up the edges' variables.
     weights = (nets.star(12).matrix().toarray() + np.eye(12, k=3)) * RANDOM.uniform(0.5, 1, (12, 12))
@@ -121,6 +123,7 @@ def two_delays():
     )
 
 
+@pytest.mark.slow
 def test_two_couplings_with_their_own_delays_and_edge_variables():
     def rates(t, y, past):
         u, v, s = y.reshape(3, 4)
@@ -155,6 +158,7 @@ def test_gradients_in_a_second_coupling_and_inside_an_expression(gradients):
     np.testing.assert_allclose(found, wanted, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_each_point_of_a_sweep_over_two_couplings_is_its_run():
     axes = {"parameters.lag": [1.0, 2.5], "coupling.strength": [0, 0.3], "couplings.gated.initial.s": [0, 1]}
     grid = sweep(two_delays(), axes, measures=final_u(), end=8, dt=0.05)
@@ -173,6 +177,7 @@ SPLIT = {
 
 
 @pytest.mark.parametrize("seed", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in range(1, 12))])
+@pytest.mark.slow
 def test_a_coupling_split_in_two_is_the_whole(seed):
     random, kind = np.random.default_rng(seed), list(SPLIT.values())[seed % len(SPLIT)]
     weights, half = (
@@ -257,6 +262,7 @@ def test_each_layer_and_seed_draws_a_graph_of_its_own():
     assert not first[:20, 20:].any() and 0.2 < first[:20, :20].mean() < 0.4
 
 
+@pytest.mark.slow
 def test_a_parameter_can_size_a_network_and_a_group_can_be_an_axis():
     def model(n, reach, current):
         neuron = fhn.Classic(current=[current] * 2 + [0.5] * (n - 2))

@@ -81,6 +81,7 @@ def test_the_covariance_under_two_noises(solver):
 
 
 @pytest.mark.parametrize("seed", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in range(1, 6))])
+@pytest.mark.slow
 def test_a_further_noise_leaves_the_draws_of_the_others(seed):
     random, groups = np.random.default_rng(seed), {"a": [0, 3], "b": [1, 4], "c": [2, 5]}
 

@@ -92,6 +92,7 @@ def test_the_example_desynchronizes_a_delayed_network(tmp_path):
     assert after > 0.9 * found["target"]
 
 
+@pytest.mark.slow
 def test_each_neuron_of_a_group_gets_its_own_column():
     times, values = [1, 2, 4], np.array([[1.0, 0], [0, -1], [2, 3]])
     model = linear(3, groups={"two": [2, 0]}, stimulus=fhn.Samples(times, values, [1, 1, 2], group="two"))

@@ -21,6 +21,7 @@ def both_precisions(model, measure, first):
     return found[False], found[True]
 
 
+@pytest.mark.slow
 def test_a_mesh_serves_both_precisions():
     model = fhn.Model(fhn.Classic(), coupling=fhn.Boundary(0.4), space=fhn.Space(2, cells=2, degree=4))
     model = model.replace({"initial.u": [1, -1]})

@@ -69,6 +69,7 @@ def test_delay_induced_oscillation():
     assert abs(first[-1] - second[-1]) == pytest.approx(6.02378 / 2, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_coherence_resonance():
     """Pikovsky and Kurths 1997: spikes are most regular at a middling intensity."""
     model = fhn.Model(fhn.FastSlow(eps=0.01, a=1.05, b=0), noise=fhn.Noise(0, on="v"))

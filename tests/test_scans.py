@@ -15,6 +15,7 @@ def in_scan_order(result, name, path):
     return np.concatenate([ordered.sel(direction="up"), ordered.sel(direction="down")[::-1]])
 
 
+@pytest.mark.slow
 def test_a_scan_is_one_noisy_delayed_run_with_a_staircase_of_current():
     def model(*steps):
         noise, forcing = fhn.Noise(1e-3, correlation_time=1.0), fhn.Cosine(0.1, 0.13)

@@ -126,6 +126,7 @@ def test_uniform_fields_follow_the_ordinary_network_through_a_short_pulse():
     assert abs(fhn.run(spatial, end=4, save_every=1, dt=0.04).u - expected).max() < 1e-6
 
 
+@pytest.mark.slow
 def test_a_sweep_gives_the_measures_of_its_runs_and_is_stored_whole():
     model = fhn.Model(
         fhn.Classic(current=Profile([0.2, 0.6])),
@@ -212,6 +213,7 @@ def test_too_coarse_a_mesh_is_warned_of():
 
 
 @pytest.mark.filterwarnings("error")
+@pytest.mark.slow
 def test_the_default_mesh_follows_the_fastest_neuron_and_stays_with_its_store(tmp_path):
     start = fhn.Initial(u="2 * cos(x)", v=0.0)
     model, time = fhn.Model(fhn.FastSlow(eps=1.0), space=Space(4), initial=start), {"end": 0.2, "dt": 0.002}

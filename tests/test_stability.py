@@ -20,6 +20,7 @@ def delayed_root(decay, gain, delay, branch=0):
     return lambertw(gain * delay * np.exp(decay * delay), branch) / delay - decay
 
 
+@pytest.mark.slow
 def test_the_hopf_points_of_the_classic_neuron():
     found = stability.hopf_points(fhn.Classic(), "neuron.current", (0, 2))
     assert [point.value for point in found] == pytest.approx([0.3312813375, 1.4187186625], abs=1e-9)

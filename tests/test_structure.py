@@ -96,6 +96,7 @@ COUPLINGS = {
 @pytest.mark.parametrize(
     "name", ["delayed", *(pytest.param(x, marks=pytest.mark.slow) for x in list(COUPLINGS)[1:])]
 )
+@pytest.mark.slow
 def test_a_sweep_by_structure_is_the_sweep_by_edges(name, monkeypatch):
     neuron = fhn.Classic(a=fhn.Uniform(0.6, 0.8), current=0.5)
     model = fhn.Model(neuron, nets.ring(100, reach=30, normalize="rows"), COUPLINGS[name])

@@ -58,6 +58,7 @@ def threshold(*arguments, **options):
     return fhn.threshold(*arguments, progress=False, **options)
 
 
+@pytest.mark.slow
 def test_the_master_stability_zero_takes_at_most_ten_evaluations():
     found = threshold(ROTATING, "coupling.strength", bracket=(0.01, 1.0))
     assert 2 * found.value == pytest.approx(0.2038262, abs=1e-6)

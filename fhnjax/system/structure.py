@@ -29,6 +29,8 @@ class Structure(Frozen):
     sums: Float[Any, "2 neuron 1"]
     n: int = eqx.field(static=True)
     first_source: int = eqx.field(static=True)
+    # Whether a weight that is 0 may yet have a gradient, which a `SmallMatrix` would mask.
+    weights_move: bool = eqx.field(static=True, default=False)
     instant: ClassVar[bool] = False
 
     def total(self, values: Series, row_sums: Field) -> Series:
@@ -41,7 +43,7 @@ class Structure(Frozen):
         return relative.reshape(values.shape) + row_sums[:, None] * reference
 
     def for_gpu(self) -> "Structure":
-        if self.operator.keeps_equal or self.n > SMALL_MATRIX:
+        if self.operator.keeps_equal or self.weights_move or self.n > SMALL_MATRIX:
             return self
         matrix = self.operator(jnp.eye(self.n, dtype=self.sums.dtype))
         return dataclasses.replace(self, operator=SmallMatrix.of(matrix, self.sums[0]))
@@ -73,9 +75,8 @@ def _dense(edges: Projection, weights: Float[Array, "edge 1"]) -> Structure | No
         return None
     places = topology.targets, topology.sources
     matrix = jnp.zeros((n, n, 1), weights.dtype).at[places].set(edges.weights(weights), unique_indices=True)
-    return Structure(
-        Dense(matrix), jnp.stack([matrix.sum(1), abs(matrix).sum(1)]), n, int(topology.sources[0])
-    )
+    sums = jnp.stack([matrix.sum(1), abs(matrix).sum(1)])
+    return Structure(Dense(matrix), sums, n, int(topology.sources[0]), weights_move=True)
 
 
 @dataclasses.dataclass(unsafe_hash=True)

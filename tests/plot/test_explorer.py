@@ -25,6 +25,7 @@ def error_of(run):
     return np.sqrt(run.u.var("neuron").mean())
 
 
+@pytest.mark.slow
 def test_a_click_shows_the_run_that_the_sweep_measured(result):
     explorer = fhn.plot.explore(result)
     diagram = explorer.figure.axes[0]

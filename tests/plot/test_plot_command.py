@@ -75,6 +75,7 @@ def test_mistakes_leave_no_file(arguments, message, capsys):
     assert os.listdir() == ["x.zarr"]
 
 
+@pytest.mark.slow
 def test_drawing_a_sweep_needs_no_display_and_no_jax_and_changes_no_setting():
     script = """
 import sys, matplotlib

@@ -72,6 +72,7 @@ def test_nullclines_use_the_values_drawn_for_each_neuron(ax):
     assert "without coupling or stimuli" in ax.get_title()
 
 
+@pytest.mark.slow
 def test_a_python_neuron_has_nullclines_only_with_its_model():
     model = fhn.Model(fhn.CustomNeuron(lambda u, v, input, k: (input - v, k * u - v), k=2.0))
     run = fhn.run(model, **TIME)
@@ -83,6 +84,7 @@ def test_a_python_neuron_has_nullclines_only_with_its_model():
         phase_plane(run, model=model.replace({"neuron.k": 3}))
 
 
+@pytest.mark.slow
 def test_a_point_is_the_run_that_the_sweep_measured():
     def last(t, u, v):
         return u[1]

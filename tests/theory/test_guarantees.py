@@ -43,6 +43,7 @@ def test_every_form_gives_its_largest_slope(neuron, slope):
     assert hierarchy_guarantee(fhn.Model(neuron, WEIGHTS)).strength == pytest.approx(slope / 0.25)
 
 
+@pytest.mark.slow
 def test_any_f_with_a_least_slope():
     model = yang_park_2023.model(graph=WEIGHTS, f=lambda u: 0.7 * u + 0.3 * jnp.sin(u))
     assert hierarchy_guarantee(model, least_slope=0.4).strength == pytest.approx(0.6 / 0.25)

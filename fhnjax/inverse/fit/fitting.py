@@ -87,7 +87,7 @@ def find_fit(
     race = Race(runs, [targets[0].relative()] if is_relative else targets, first, settings, job.seed, count)
     with bars("iterations", settings.iterations) as bar:
         best = race.winner(bar.update)
-        bar.total = bar.n
+        bar.total = round(bar.n)
     if math.isinf(best.loss):
         raise InputError(
             f"{' or '.join(x.name for x in measures)} has no value or no gradient at any start: the runs "
