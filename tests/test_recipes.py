@@ -21,7 +21,7 @@ from tests.test_docs import PAGES, README, blocks, name_of
 # The commands that cannot run in a test, and why. Any other is run, so a new recipe is tested unasked.
 NOT_RUN = {
     "make test": "runs the test suite itself",
-    'pip install "fhnjax @ git+$URL"': "needs a package index; .ci/test-wheel installs from a git URL",
+    'pip install "git+$URL"': "needs a package index; .ci/test-wheel installs from a git URL",
     "pip install -e '.[notebooks]'": "needs a package index; .ci/run installs this extra",
     "jupyter lab notebooks": "serves a browser until it is stopped; .ci/run executes the notebooks",
     "pip install 'fhnjax[cuda13]'": "needs a package index and a GPU",
