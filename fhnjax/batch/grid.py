@@ -237,13 +237,13 @@ def changes_edges(model: Model, place: Place) -> bool:
     return any(place.name in model.parameters.used_by(given) for given in options)
 
 
+def is_waveform(model: Model, place: Place) -> bool:
+    return place.name == "values" and isinstance(place.part(model.sections()), Samples)
+
+
 def require_effect(model: Model, path: str, place: Place, places: list[Place], role: str) -> None:
     """A flat diagram would pass for a finding."""
-    if (
-        role == "axis"
-        and (place.section, place.name, place.entry) == ("stimulus", "values", ())
-        and isinstance(place.part(model.sections()), Samples)
-    ):
+    if role == "axis" and not place.entry and is_waveform(model, place):
         raise InputError(
             f"The axis {path!r} is a whole waveform. Sweep {place.owner}.amplitude, or one sample, such as "
             f"{path}.0."

@@ -25,8 +25,7 @@ from fhnjax.system.recognition import is_worth_a_matrix
 # One array for each measure.
 Results = list[Float[np.ndarray, "*own lane"]]
 
-# Forward mode costs one run for each unknown, and reverse mode that of about the first number. But reverse
-# mode
+# Forward mode costs one run for each unknown, and reverse mode about the first number of runs. Reverse mode
 # also pays more for every step, however small the model: as much as for the second number of neurons.
 _REVERSE_RUNS, _REVERSE_NEURONS = 3, 2500
 # For each worker, the tiles that keep their checkpoints between the two passes. Others are solved again.
@@ -77,8 +76,7 @@ class Linearizer(Evaluator):
         listed = [x.sample_times() for x in self.unknowns.model.stimulus]
         samples = np.concatenate([[], *(x for x in listed if x is not None)])
         # The code that splits a step takes most of the time to compile, so it is left out where it can be.
-        delay_moves = any(x.rule.is_timing or x.place.section == "parameters" for x in self.unknowns.each)
-        is_fixed = requirements.shortest == requirements.longest and not delay_moves
+        is_fixed = requirements.shortest == requirements.longest and not self.unknowns.may_move_delays
         splits = plan.config.splits_at_delays and not (is_fixed and _are_whole(requirements.longest / dt))
         window = 0 if self.window is None else max(1, round(self.window / dt))
         silent = max(0, int(stepping.first_sample * stepping.stride) - window // 2) if window else 0

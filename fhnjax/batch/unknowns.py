@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Float
 
 from fhnjax.batch.fingerprint import fingerprint
-from fhnjax.batch.grid import changes_edges, require_distinct, require_effect
+from fhnjax.batch.grid import changes_edges, is_waveform, require_distinct, require_effect
 from fhnjax.errors import InputError, unknown
 from fhnjax.model.model import Model
 from fhnjax.model.networks.network import Topology
@@ -18,7 +18,6 @@ from fhnjax.model.networks.placement import Placement
 from fhnjax.model.part import Part
 from fhnjax.model.paths import locate
 from fhnjax.model.places import Place
-from fhnjax.model.stimuli import Samples
 from fhnjax.model.values import Composite, Rule, brief, is_plain
 from fhnjax.system.batch import Batch
 
@@ -65,6 +64,10 @@ class Unknowns:
             )
         self.guess: Vector = np.concatenate(guesses)
         self.measured_by(())
+
+    @property
+    def may_move_delays(self) -> bool:
+        return any(x.rule.is_timing or x.place.section == "parameters" for x in self.each)
 
     def measured_by(self, measures: Sequence[Any]) -> None:
         single = Batch.of(self.model, 0, reads_edges=any(each.reads_edges for each in measures))
@@ -135,10 +138,6 @@ class Unknowns:
                 ends = [f".{i}.{j}" for i, j in zip(each.edges.targets, each.edges.sources, strict=True)]
             names += [each.path + end for end in ends]
         return names
-
-
-def is_waveform(model: Model, place: Place) -> bool:
-    return place.name == "values" and isinstance(place.part(model.sections()), Samples)
 
 
 def _with_own_edges(model: Model, place: Place) -> Model:

@@ -193,9 +193,8 @@ class Shooter:
         span = near[-1] * self.recording.times[-1] * (_LONGER_UNIT if self.free[-1] else 1)
         steps = 2 * (math.ceil(span / dt / 2) + _STENCIL)
         with on_cpu():
-            requirements = self._requirements(near)
-            if not any(x.rule.is_timing or x.place.section == "parameters" for x in self.unknowns.each):
-                requirements = Requirements.of([self._batch(near)])
+            moves = self.unknowns.may_move_delays
+            requirements = self._requirements(near) if moves else Requirements.of([self._batch(near)])
             plan = Plan.of(
                 self.unknowns.model,
                 Time(end=steps * dt, dt=dt, save_every=dt, solver=self.solver),

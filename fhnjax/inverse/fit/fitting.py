@@ -10,8 +10,9 @@ from jaxtyping import Float
 
 from fhnjax.analysis.measure import cycles
 from fhnjax.batch.evaluator import Evaluator
+from fhnjax.batch.grid import is_waveform
 from fhnjax.batch.linearizer import Linearizer
-from fhnjax.batch.unknowns import Unknowns, Vector, bounds_of, is_waveform, path_list, separated
+from fhnjax.batch.unknowns import Unknowns, Vector, bounds_of, path_list, separated
 from fhnjax.errors import InputError, unknown
 from fhnjax.inverse.constraints import Constraints
 from fhnjax.inverse.fit.descent import Descent, Settings

@@ -6,7 +6,8 @@ import numpy as np
 import scipy.sparse
 from jaxtyping import Bool, Float
 
-from fhnjax.batch.unknowns import Unknown, Unknowns, Vector, is_waveform
+from fhnjax.batch.grid import is_waveform
+from fhnjax.batch.unknowns import Unknown, Unknowns, Vector
 from fhnjax.errors import InputError
 from fhnjax.model.values import Rule, convert, is_plain
 

@@ -7,8 +7,9 @@ from collections.abc import Callable
 import numpy as np
 from jaxtyping import Float
 
+from fhnjax.batch.grid import is_waveform
 from fhnjax.batch.linearizer import Linearizer
-from fhnjax.batch.unknowns import Unknowns, Vector, is_waveform
+from fhnjax.batch.unknowns import Unknowns, Vector
 from fhnjax.inverse.constraints import Constraints
 from fhnjax.inverse.fit.descent import Descent, Point, Settings
 from fhnjax.inverse.fit.lockstep import in_lockstep

@@ -25,8 +25,11 @@ def with_stored_defaults(model: Model, attributes: Mapping[str, Any]) -> Model:
 
 
 def _with_stored_mesh(model: Model, attributes: Mapping[str, Any]) -> Model:
-    space, stored = model.space, json.loads(attributes.get("experiment", "{}")).get("space")
-    if not stored or "cells" in stored or space is None or (space.cells, space.resolution) != (None, None):
+    space = model.space
+    if space is None or (space.cells, space.resolution) != (None, None):
+        return model
+    stored = json.loads(attributes.get("experiment", "{}")).get("space")
+    if not stored or "cells" in stored:
         return model
     return model.replace({"space": dataclasses.replace(space, resolution=stored.get("resolution", 1.0))})
 
