@@ -12,9 +12,7 @@ File = Annotated[str, typer.Argument(metavar="EXPERIMENT", help="A TOML experime
 Store = Annotated[str, typer.Argument(metavar="RESULT", help="The Zarr store of a run or a sweep.")]
 Device = Annotated[
     str | None,
-    typer.Option(
-        metavar="cpu|gpu|gpu:N", help="Where to solve. Default: a GPU, if the work can gain from one."
-    ),
+    typer.Option(metavar="cpu|gpu|gpu:N", help="Where to solve. Default: a GPU, if it would be faster."),
 ]
 
 
@@ -40,7 +38,7 @@ def grouped(flag: str, given: list[str] | None, example: str) -> dict[str, list[
 
 
 def pairs(flag: str, given: list[str] | None, example: str) -> dict[str, str]:
-    """As `grouped`, where each name may come once."""
+    """As `grouped`, but each name may be given only once."""
     groups = grouped(flag, given, example)
     for name, values in groups.items():
         if len(values) > 1:

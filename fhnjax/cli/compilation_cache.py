@@ -17,7 +17,7 @@ _UNREADABLE = "Error reading persistent compilation cache entry for '(.+?)'"
 
 
 def enable() -> None:
-    """Call it before JAX is imported."""
+    """Turn on JAX's compilation cache. This must be called before JAX is imported."""
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
     if _FOLDER not in os.environ:
         # Without a writable home there is no cache, which costs only time.
@@ -28,21 +28,22 @@ def enable() -> None:
             if os.access(folder, os.W_OK):
                 os.environ[_FOLDER] = str(folder)
     if os.environ.get(_FOLDER):
-        _heal_when_read(Path(os.environ[_FOLDER]))
+        _remove_unreadable_entries(Path(os.environ[_FOLDER]))
 
 
 def _processor() -> str:
-    """A cluster's nodes share a home, and code compiled for one may not run on another."""
+    """A folder name for this kind of CPU. A cluster's nodes share a home, but not always a kind of CPU."""
     features = platform.processor() if sys.platform != "linux" else ""
     with contextlib.suppress(OSError), open("/proc/cpuinfo", encoding="utf-8") as lines:
         features = next((line for line in lines if line.startswith(("flags", "Features"))), "")
     return f"{platform.machine()}-{zlib.crc32(features.encode()):08x}"
 
 
-def _heal_when_read(folder: Path) -> None:
-    """A kill or a full disk cuts an entry short, and JAX never replaces an entry that exists.
+def _remove_unreadable_entries(folder: Path) -> None:
+    """Remove a damaged cache entry when JAX warns that it cannot read it.
 
-    JAX warns just before it compiles the function again, so an entry that is removed then is written anew.
+    A killed process or a full disk truncates an entry, and JAX never replaces an entry that exists.
+    The warning comes just before JAX compiles the function again, so the removed entry is written anew.
     """
     show_others = warnings.showwarning
 

@@ -1,4 +1,4 @@
-"""`fhnjax devices --test`: a few small sweeps on each device, beside the same on the CPU."""
+"""`fhnjax devices --test`: a few small sweeps on each device, compared with the CPU's results."""
 
 import concurrent.futures
 import functools
@@ -16,7 +16,7 @@ _NEURONS, _POINTS = 64, 1024
 
 
 class _Case(NamedTuple):
-    """Too short for chaos to grow rounding errors up to the `tolerance`."""
+    """A test model. Its run is too short for chaos to amplify rounding errors to the `tolerance`."""
 
     model: fhn.Model
     time: dict[str, Any]
@@ -32,7 +32,7 @@ class _Outcome(NamedTuple):
 def _cases() -> dict[str, _Case]:
     neuron, noise = fhn.Classic(current=0.5), fhn.Noise(1e-4)
     ring, fixed = fhn.networks.ring(_NEURONS), {"dt": 0.05, "solver": "heun"}
-    # Weights that fall with the distance, which no window can sum.
+    # Weights that fall with distance have no pattern that could replace the sum over all edges.
     distances = abs(np.arange(_NEURONS) - np.arange(_NEURONS)[:, None])
     dense = fhn.networks.from_matrix((distances > 0) / (1 + distances) ** 2)
     delayed = fhn.Model(
@@ -84,7 +84,7 @@ def compare_with_cpu(devices: Sequence[str]) -> bool:
         with concurrent.futures.ThreadPoolExecutor(max(1, len(others))) as pool:
             outcomes = [reference, *pool.map(functools.partial(_solved, case), others)]
         for device, outcome in zip([_REFERENCE, *others], outcomes, strict=True):
-            row, agrees = _judged(outcome, reference, case.tolerance)
+            row, agrees = _table_row(outcome, reference, case.tolerance)
             print(f"  {name:15} {device:7} {row}", flush=True)
             failed |= set() if agrees else {device}
     if failed:
@@ -94,11 +94,11 @@ def compare_with_cpu(devices: Sequence[str]) -> bool:
     return not failed
 
 
-def _judged(outcome: _Outcome | Exception, reference: _Outcome, tolerance: float) -> tuple[str, bool]:
+def _table_row(outcome: _Outcome | Exception, reference: _Outcome, tolerance: float) -> tuple[str, bool]:
     if isinstance(outcome, Exception):
         return f"FAILED: {type(outcome).__name__}: {str(outcome).partition(chr(10))[0][:200]}", False
     difference = float(np.max(abs(outcome.values - reference.values)))
-    agrees = difference <= tolerance  # which NaN is not
+    agrees = difference <= tolerance  # False for NaN
     verdict = f"{difference:.1e}, " + ("agrees" if agrees else f"DIFFERS by more than {tolerance:g}")
     times = (
         f"{outcome.first_seconds:9.1f} s {outcome.seconds:7.2f} s {reference.seconds / outcome.seconds:7.1f}×"

@@ -45,7 +45,7 @@ def devices(
 
 
 def _found(platform: str) -> dict[str, Any]:
-    """By the names that --device takes."""
+    """The platform's devices, under the names that --device takes."""
     import jax
 
     try:
@@ -74,7 +74,8 @@ def _advice() -> Iterator[str]:
         elif name in installed:
             yield (
                 f"  The plugin for {name} is installed, in version {installed[name]}. It needs driver "
-                f"{driver} or newer, CUDA's libraries, and the same jaxlib. For the last two: {command}"
+                f"{driver} or newer, CUDA's libraries, and a jaxlib of the same version. "
+                f"To install the libraries and jaxlib: {command}"
             )
 
 

@@ -8,7 +8,7 @@ import fhnjax.plot
 
 
 def drawn(kind: str, result: Any, **options: Any) -> Figure:
-    """`kind` names a function of `fhnjax.plot`."""
+    """A new figure, drawn by the function of `fhnjax.plot` that `kind` names."""
     # A figure that pyplot does not know of needs no backend, and so no display.
     figure = Figure(layout="constrained")
     where = (

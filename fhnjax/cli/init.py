@@ -14,7 +14,7 @@ _HERE = Path(__file__).parent
 
 
 def examples() -> dict[str, Path]:
-    """By name. A wheel holds a copy of the checkout's folder sweeps."""
+    """The example files by name. They are in the checkout's `sweeps/`, which a wheel holds as `examples/`."""
     folder = _HERE / "examples" if (_HERE / "examples").is_dir() else _HERE.parents[1] / "sweeps"
     return {path.stem: path for inner in ("studies", "") for path in sorted((folder / inner).glob("*.toml"))}
 
@@ -58,7 +58,7 @@ def init(
 
 
 def _command(text: str) -> str:
-    """An example opens with the command that runs it."""
+    """The command that runs an example, which the example's first line names."""
     return text.split()[2] if text.startswith("# fhnjax ") else "sweep"
 
 

@@ -19,13 +19,15 @@ Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Picture = Annotated[
     str | None,
     typer.Option(
-        metavar="PATH", help="The picture to write. Default: the file's and the command's name, here."
+        metavar="PATH",
+        help="The picture to write. Default: NAME-COMMAND.png in the current folder, for NAME.toml.",
     ),
 ]
 Samples = Annotated[
     str | None,
     typer.Option(
-        metavar="PATH", help="The NetCDF file for a posterior's samples. Default: NAME-posterior.nc, here."
+        metavar="PATH",
+        help="The NetCDF file for a posterior's samples. Default: NAME-posterior.nc in the current folder.",
     ),
 ]
 Overwrite = Annotated[
@@ -41,7 +43,7 @@ def threshold(
     device: Device = None,
 ) -> None:
     """Find where the criterion in [threshold] crosses its target."""
-    _answer("threshold", _threshold_table, file, as_json, picture, overwrite, device)
+    _solve_and_report("threshold", _threshold_table, file, as_json, picture, overwrite, device)
 
 
 def fit(
@@ -52,7 +54,7 @@ def fit(
     device: Device = None,
 ) -> None:
     """Change the parameters or the stimulus in [fit] until each measure meets its target."""
-    _answer("fit", _fit_table, file, as_json, picture, overwrite, device)
+    _solve_and_report("fit", _fit_table, file, as_json, picture, overwrite, device)
 
 
 def estimate(
@@ -64,10 +66,10 @@ def estimate(
     samples: Samples = None,
 ) -> None:
     """Estimate the parameters in [estimate] from a recording, with standard errors or a posterior."""
-    _answer("estimate", _estimate_table, file, as_json, picture, overwrite, device, samples)
+    _solve_and_report("estimate", _estimate_table, file, as_json, picture, overwrite, device, samples)
 
 
-def _answer(
+def _solve_and_report(
     job: str,
     table: Callable[[Any], dict[str, Any]],
     file: str,
@@ -84,8 +86,8 @@ def _answer(
     experiment = fhn.load_experiment(file)
     out = Path(f"{Path(file).stem}-{job}.png") if picture is None else local_path(picture, "--picture")
     pictures.require_free(out, overwrite)
-    kept = (
-        _place_for_samples(experiment.jobs.get("estimate", {}), file, samples, overwrite)
+    samples_file = (
+        _samples_file(experiment.jobs.get("estimate", {}), file, samples, overwrite)
         if job == "estimate"
         else None
     )
@@ -94,16 +96,16 @@ def _answer(
     if as_json:
         common = _fields(found, "converged device device_note") | {"statement": repr(found)}
         print(json.dumps(_plain(table(found) | common), indent=1))
-    if is_sampled := kept is not None and found.posterior is not None:
-        with single_file.replacing(kept) as new:  # type: ignore[arg-type]
+    if is_sampled := samples_file is not None and found.posterior is not None:
+        with single_file.replacing(samples_file) as new:  # type: ignore[arg-type]
             found.posterior.samples.to_netcdf(new, engine="h5netcdf")
-        print(f"Wrote {kept}", file=sys.stderr)
+        print(f"Wrote {samples_file}", file=sys.stderr)
     pictures.write(drawn("posterior" if is_sampled else "fit_overview" if job == "fit" else job, found), out)
     print(f"{solved_on(found.device, found.device_note)}\nWrote {out}", file=sys.stderr)
 
 
-def _place_for_samples(table: Any, file: str, given: str | None, overwrite: bool) -> Path | None:
-    """Checked before any work, so that none is lost."""
+def _samples_file(table: Any, file: str, given: str | None, overwrite: bool) -> Path | None:
+    """The file for a posterior's samples. It is checked first, so that a bad path wastes no sampling."""
     if table.get("posterior") is not True:
         if given is not None:
             raise InputError("--samples is for a posterior. Give posterior = true under [estimate].")

@@ -10,7 +10,7 @@ from fhnjax.cli import devices, export, init, inverse, network, plot, reproduce,
 from fhnjax.errors import FhnjaxWarning, InputError, is_out_of_memory
 from fhnjax.progress import announcing
 
-_LESS_MEMORY = (
+_MEMORY_ADVICE = (
     "For a run, raise time.save_every. For a sweep, lower --tile-size or --workers: the points in its store "
     "are kept, and the same command resumes. For a search, fit or estimate, use fewer probes, starts or "
     "seeds."
@@ -74,5 +74,5 @@ def main(arguments: list[str] | None = None) -> None:
             if not is_out_of_memory(error):
                 raise
             cause = str(error).partition("\n")[0][:200]
-            print(f"error: Out of memory{f' ({cause})' * bool(cause)}. {_LESS_MEMORY}", file=sys.stderr)
+            print(f"error: Out of memory{f' ({cause})' * bool(cause)}. {_MEMORY_ADVICE}", file=sys.stderr)
             sys.exit(1)

@@ -24,12 +24,16 @@ def network(
         str, typer.Argument(metavar="FILE", help="A network file. Its content decides the format.")
     ],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
-    layout: Annotated[str | None, _text("matrix|edges", "What a table or array is.")] = None,
+    layout: Annotated[
+        str | None, _text("matrix|edges", "Whether the file is a matrix or an edge list.")
+    ] = None,
     transpose: Annotated[
         bool | None, typer.Option(help="Whether to reverse every edge, as for a matrix with sources as rows.")
     ] = None,
     undirected: Annotated[bool, typer.Option("--undirected", help="Add each missing reverse edge.")] = False,
-    no_edge: Annotated[str | None, _text("VALUE", "What means no edge, such as -1, inf or NA.")] = None,
+    no_edge: Annotated[
+        str | None, _text("VALUE", "The value that means no edge, such as -1, inf or NA.")
+    ] = None,
     columns: Annotated[
         list[str] | None, _text("ROLE=COLUMN", "The source, target, weight or length column. Repeatable.")
     ] = None,
@@ -52,11 +56,11 @@ def network(
     lengths: Annotated[str | None, _text("FILE", "A second file with the edges' lengths.")] = None,
     lengths_key: Annotated[str | None, _text("NAME", "The array of lengths.")] = None,
     lengths_sheet: Annotated[str | None, _text("NAME", "The sheet of lengths.")] = None,
-    separator: Annotated[str | None, _text("CHARACTER", r"What parts the cells. \t is a tab.")] = None,
+    separator: Annotated[str | None, _text("CHARACTER", r"The character between cells. \t is a tab.")] = None,
     decimal: Annotated[str | None, _text(".|,", "The decimal mark.")] = None,
     encoding: Annotated[str | None, _text("NAME", "The encoding of text without a byte-order mark.")] = None,
 ) -> None:
-    """Read a network file, and say what was understood. What is not given is found from the file."""
+    """Read a network file, and report how it was understood. Options left out are inferred from the file."""
     from fhnjax.io.readers import read_network_file
 
     summary = read_network_file(

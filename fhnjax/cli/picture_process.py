@@ -23,11 +23,11 @@ _SERVE = "import sys; sys.path[:] = sys.argv[1:]; from fhnjax.cli.picture_proces
 
 @contextlib.contextmanager
 def picture_process() -> Iterator[Callable[["xarray.Dataset", Path], None]]:
-    """A function that writes a result's overview. If the other process fails, this one draws."""
+    """A function that writes a result's overview. If the child process fails, the parent draws it."""
     child = None
     if _is_worth_a_process():
         with contextlib.suppress(OSError):
-            # It ends when its input does, however this process ends.
+            # The child ends when its input closes, so it cannot outlive a parent that is killed.
             child = subprocess.Popen(
                 [sys.executable, "-c", _SERVE, *sys.path], stdin=subprocess.PIPE, stderr=subprocess.DEVNULL
             )
@@ -65,7 +65,7 @@ def _serve() -> None:
 
     from fhnjax.cli.figures import drawn
 
-    # The first picture loads fonts and further modules.
+    # A trial picture loads the fonts and further modules while the sweep is still running.
     cells = ("x", "y"), [[0, 1], [1, 0]]
     blank = xarray.Dataset({"value": cells, "status": cells}, {"x": [0.0, 1.0], "y": [0.0, 1.0]})
     drawn("overview", blank).savefig(io.BytesIO(), dpi=20)

@@ -21,7 +21,7 @@ SWEEP_KINDS = {
 }
 RUN_KINDS = ("traces", "space-time", "phase-plane", "field", "raster", "order", "animation")
 KINDS = ("overview", *SWEEP_KINDS, *RUN_KINDS, "lattice")
-# These are given the whole run, and a window.
+# These kinds take the whole run and a `window` argument. For the others, the run is cut beforehand.
 _WINDOWED = ("overview", "raster", "order", "animation")
 
 
@@ -41,9 +41,9 @@ def plot(
         list[str] | None,
         typer.Option(
             metavar="PATH=VALUE",
-            help="Cut a sweep at this value of an axis, at seed=N or at direction=up. Repeatable. "
+            help="Fix an axis of a sweep at this value, or give seed=N or direction=up. Repeatable. "
             "With every axis fixed, that point is run again and drawn. "
-            "A spatial run is cut by neuron, time, x, y and z.",
+            "For a spatial run, fix neuron, time, x, y or z.",
         ),
     ] = None,
     scale: Annotated[
@@ -53,7 +53,7 @@ def plot(
         str | None,
         typer.Option(
             metavar="NAMES",
-            help="The points of a sweep that get a sign: any of drifting, step_check and simulated, with "
+            help="Which points of a sweep to mark: any of drifting, step_check and simulated, with "
             "commas between them, or none. Default: the first two.",
         ),
     ] = None,
@@ -64,14 +64,14 @@ def plot(
         str | None,
         typer.Option(
             metavar="FROM:TO|all",
-            help="The stretch of a run to draw. Either end may be left out. Default: the last cycles of "
+            help="The time span of a run to draw. Either end may be left out. Default: the last cycles of "
             "a long run.",
         ),
     ] = None,
 ) -> None:
     """Draw a result: phase diagrams or curves for a sweep; traces, space-time and phase plane for a run.
 
-    A run with a space gets its fields, and one with a control or a response gets those too.
+    A spatial run is drawn as fields. A run's control or response network is drawn too, if it has one.
     """
     from matplotlib.figure import Figure
 
@@ -93,7 +93,7 @@ def plot(
         others = ", or cut it by neuron, time, x, y or z" * (bool(fixed) and places.is_spatial(result))
         raise InputError(f"{store} is a single run, and {given} is for sweeps. Leave it out{others}.")
     if is_sweep and within and (kind in SWEEP_KINDS or "space" not in stored.tables(result)):
-        fixed, within = fixed | within, {}  # To be refused as axes that the sweep does not have.
+        fixed, within = fixed | within, {}  # These are refused later, as axes that the sweep lacks.
     is_point = is_sweep and (
         kind in RUN_KINDS
         or bool(within)

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from fhnjax.cli.arguments import Device, File, picture_beside, solved_on
-from fhnjax.cli.own_picture import plot_options
 from fhnjax.cli.plot import plot
+from fhnjax.cli.plot_table import plot_options
 from fhnjax.errors import counted
 from fhnjax.io.locations import local_path
 
@@ -22,7 +22,10 @@ if TYPE_CHECKING:
 
 Out = Annotated[
     str | None,
-    typer.Option(metavar="PATH", help="The Zarr store to write. Default: the file's name with .zarr, here."),
+    typer.Option(
+        metavar="PATH",
+        help="The Zarr store to write. Default: NAME.zarr in the current folder, for NAME.toml.",
+    ),
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result.")]
 
@@ -32,7 +35,7 @@ def run(
     out: Out = None,
     seed: Annotated[int | None, typer.Option(help="Use this seed instead of the file's.")] = None,
     continue_from: Annotated[
-        str | None, typer.Option(metavar="STORE", help="Take this earlier run on to the file's time.end.")
+        str | None, typer.Option(metavar="STORE", help="Continue this earlier run up to the file's time.end.")
     ] = None,
     overwrite: Overwrite = False,
     device: Device = None,
@@ -40,7 +43,7 @@ def run(
     """Solve one run, and store u and v over time and neuron.
 
     The samples go to the store as they are solved. If a long run is interrupted, the same command resumes.
-    A file with a table [plot] also gets that picture, beside the store.
+    If the file has a [plot] table, the picture that it describes is written beside the store.
     """
     import fhnjax as fhn
     from fhnjax.io import pictures

@@ -1,4 +1,7 @@
-"""Settings for a process that runs one command. They precede the import of JAX; the library makes none."""
+"""Settings for a process that runs one command. They are made before JAX is imported.
+
+They affect the whole process, so the library itself never makes them.
+"""
 
 import gc
 import os
@@ -29,4 +32,4 @@ def start() -> None:
     try:
         main()
     finally:
-        gc.freeze()  # Spares the collections at exit.
+        gc.freeze()  # Skips the garbage collection at exit.

@@ -11,7 +11,7 @@ def hide_dask() -> None:
 
 
 class _WithoutDask(PathFinder):
-    """Dask looks uninstalled, however it is asked for. None in `sys.modules` would pass for an import."""
+    """Makes Dask look uninstalled. Putting None in `sys.modules` would make it look imported instead."""
 
     @classmethod
     def find_spec(cls, fullname: str, path: Any = None, target: Any = None) -> ModuleSpec | None:

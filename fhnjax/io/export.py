@@ -31,8 +31,8 @@ def export(result: xarray.Dataset | str | Path, path: str | Path, *, overwrite: 
     Args:
         result: A run or a sweep, a selection from one, or the path of its store.
         path: The file to write. Its suffix decides the format. NetCDF needs the extra `netcdf`.
-            In CSV, a coupling's edge variables go to a second file, such as run_plastic_edge.csv. So
-            do measures with further dimensions, as in sweep_neuron.csv.
+            In CSV, a coupling's edge variables go to a second file, such as run_plastic_edge.csv.
+            So do measures with further dimensions, as in sweep_neuron.csv.
         overwrite: Whether an existing file may be replaced.
     """
     path = local_path(path, "The file to export to")
@@ -57,7 +57,7 @@ def export(result: xarray.Dataset | str | Path, path: str | Path, *, overwrite: 
 
 
 def _tables(result: xarray.Dataset, path: Path) -> dict[Path, xarray.Dataset]:
-    """Variables with other rows than the rest get a file of their own, named after those rows."""
+    """The CSV files to write. Variables with a dimension of their own get a file named after it."""
     if result.attrs.get("kind") in ("sweep", "analysis"):
         return _tables_of_measures(result, path)
     edges = [str(name) for name in result.dims if str(name).endswith("_edge")]
@@ -110,7 +110,7 @@ def _write_netcdf(result: xarray.Dataset, path: Path) -> None:
 
 
 def _attribute(value: Any) -> Any:
-    """What NetCDF has no type for becomes JSON text."""
+    """A value for which NetCDF has no type becomes JSON text."""
     if isinstance(value, np.bool_):
         value = bool(value)
     return json.dumps(value) if value is None or isinstance(value, bool | dict) else value
@@ -135,7 +135,7 @@ def _write_csv(result: xarray.Dataset, path: Path) -> None:
         file.write(",".join(_text(name) for name in names) + "\n")
         for block in _blocks(sizes):
             shape = {name: part.stop - part.start for name, part in block.items()}
-            # Coordinates are put into words before they are repeated, which halves the work.
+            # Coordinates are converted to text before they are repeated, which halves the work.
             pieces = (column.isel(block, missing_dims="ignore") for column in columns)
             cells = (xarray.Variable(piece.dims, _cells(piece)).set_dims(shape) for piece in pieces)
             rows = zip(*(each.values.ravel().tolist() for each in cells), strict=True)
@@ -156,7 +156,7 @@ def _blocks(sizes: Mapping[Hashable, int]) -> Iterator[dict[Hashable, slice]]:
 
 def _cells(variable: xarray.Variable) -> np.ndarray:
     values, kind = variable.values.ravel().tolist(), variable.dtype.kind
-    # A mean over seeds keeps the attributes, but is no category any more.
+    # A mean over seeds keeps the attributes, but its values are no longer categories.
     if kind in "iu" and {"flag_values", "flag_meanings"} <= variable.attrs.keys():
         codes, meanings = np.ravel(variable.attrs["flag_values"]), variable.attrs["flag_meanings"].split()
         names = {NO_CATEGORY: ""} | dict(zip(codes.tolist(), map(_text, meanings), strict=True))

@@ -33,7 +33,7 @@ def load_experiment(source: str | Path | xarray.Dataset) -> Experiment:
 
 
 def load_for(command: Literal["run", "sweep"] | None, source: str | Path) -> Experiment:
-    """Refuses what the `command` could never solve, before the network is built."""
+    """Load an experiment. One that `command` could never solve is refused before its network is built."""
     path = local_path(source, "The experiment")
     if path.is_dir():
         require_readable(path, path)
@@ -41,7 +41,7 @@ def load_for(command: Literal["run", "sweep"] | None, source: str | Path) -> Exp
     try:
         tables = tomllib.loads(read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}. Mend that line.") from None
+        raise InputError(f"{path} is not valid TOML: {error}. Correct that line.") from None
     try:
         if command is not None and "end" in table_at(tables, "time"):
             time = Time.of(table_at(tables, "time"))

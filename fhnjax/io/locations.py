@@ -1,4 +1,4 @@
-"""What a path from the user means."""
+"""Checking and expanding a path that the user gave."""
 
 import os
 import re

@@ -1,7 +1,7 @@
 """Picture files, marked so that fhnjax can tell its own from a user's.
 
-The mark in the metadata holds a checksum. Editors keep metadata, and a picture that someone has worked
-on is theirs.
+The mark is in the metadata, which image editors keep. So it holds a checksum, and a picture that has been
+edited counts as the user's.
 """
 
 import hashlib
@@ -34,7 +34,7 @@ def folder_in(out: str | Path, name: str) -> Path:
 
 
 def require_free(path: Path, overwrite: bool, *, is_animation: bool = False) -> None:
-    """Refuse a place that cannot take a picture. Call it before any work, so that none is lost."""
+    """Refuse a path to which no picture may be written. Call this first, so that no solving is wasted."""
     if is_animation and path.suffix.lower() != ".gif":
         raise InputError(f"{path} is not the name of an animation. End it with .gif.")
     if not is_animation and path.suffix.lower() not in _METADATA:

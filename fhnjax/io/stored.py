@@ -56,7 +56,7 @@ def model_of(result: xarray.Dataset, given: "Model | None") -> "Model":
 
 
 def target_matrix(result: xarray.Dataset, measure: str) -> "np.ndarray | None":
-    """That of the first measure that compares the same neurons with a matrix, in rising order."""
+    """The matrix of the first fc_correlation or fc_error on the group of `measure`, in neuron order."""
     from fhnjax.io.experiment.description import decoded
 
     whole = json.loads(
@@ -80,5 +80,5 @@ def _without_sweep(tables: dict[str, Any]) -> dict[str, Any]:
 
 
 def _comparable(description: str) -> dict[str, Any]:
-    """A function may have been renamed since."""
+    """The description without the names of Python functions, since those may have been renamed."""
     return json.loads(description, object_hook=lambda table: "function" if "python" in table else table)

@@ -73,7 +73,7 @@ def _settings(thing: Any) -> Table:
     if isinstance(thing, Part):
         return thing.given_settings()
     values = {x: getattr(thing, x.name) for x in dataclasses.fields(thing) if x.init}
-    # An older store lacks an option that is new, and is the same experiment as long as that is left alone.
+    # A new option is left out while it has its default, so that older stores, which lack it, still match.
     return _given(
         {
             x.name: value
@@ -129,7 +129,7 @@ def _encoded(value: Any) -> Any:
 
 
 def _packed(array: np.ndarray) -> str:
-    """Compressing a million edges takes as long as a small sweep on them, so the latest are remembered."""
+    """The array as compressed text. Compressing a million edges is slow, so the last eight are cached."""
     key = hashlib.sha256(np.ascontiguousarray(array).data).digest(), array.dtype
     if (packed := _PACKED.pop(key, None)) is None:
         packed = base64.b64encode(zlib.compress(array.astype("<f8").tobytes(), 1)).decode()

@@ -34,7 +34,7 @@ def declared_neurons(table: Table) -> float:
 
 
 def network_from(table: Table, files: Files, *, may_be_oblong: bool = False) -> Network:
-    """A coupling's network `may_be_oblong`, to join groups of different sizes."""
+    """With `may_be_oblong` the matrix need not be square, as a coupling between two groups requires."""
     given = [
         key for key in _NETWORK_SOURCES if key in table and not (key == "weights" and "targets" in table)
     ]
@@ -102,7 +102,7 @@ def _network_file(table: Table, files: Files) -> Network:
 
 
 def matrix_file(table: Table, files: Files) -> Network:
-    """A measure's matrix, with the options of a network file. It is no network, so a row may be empty."""
+    """A measure's matrix, with the options of a network file. An empty row brings no warning here."""
     from fhnjax.io.readers import read_network_file
 
     require_keys(table, ["file", *list(keys_of(read_network_file))[1:]], "key in a measure's matrix")

@@ -100,7 +100,7 @@ def read_stimulus(
 
 
 def read_curve(path: Path, **reading: Any) -> xarray.DataArray:
-    """Values over one dimension, such as a spectrum. By default its places are in the first column."""
+    """Values over one dimension, such as a spectrum. By default the first column is the coordinate."""
     from fhnjax.io.readers import read_columns
 
     columns = {"at": None, "value": None} | table_at(reading, "columns")

@@ -89,7 +89,7 @@ def chosen(kinds: Mapping[str, Any], section: str, key: str, table: Table, also:
 
 
 def with_distributions(table: Table, section: str) -> Table:
-    """An inner table that is no distribution or profile gives values by group, or by name."""
+    """Turn inner tables into distributions and profiles. Any other gives values by group or by name."""
     return {
         key: _distribution(x, f"{section}.{key}") if isinstance(x, dict) else x for key, x in table.items()
     }

@@ -123,7 +123,7 @@ def _noise(place: str, table: Table) -> Noise:
 
 
 def _job(tables: Mapping[str, Any], name: str, files: Files) -> Table:
-    """Its keys are checked by the command that it is for."""
+    """One of the tables in `_JOBS`, with its files read. The command that uses it checks its keys."""
     table = table_at(tables, name)
     for key in table.keys() & {"along", "bounds"}:
         table[key] = _flat_axes(table_at(table, key))
@@ -153,7 +153,7 @@ def _measure(given: Any, files: Files) -> Any:
 
 
 def _target(given: Any, measure: Any, files: Files) -> Any:
-    """A file holds a matrix, or for any other measure a column of places and a column of values."""
+    """A fit's target. Its file holds a matrix for functional connectivity, and otherwise a curve."""
     if not isinstance(given, str | dict):
         return given
     table = {"file": given} if isinstance(given, str) else dict(given)
@@ -178,7 +178,8 @@ def _stimulus(table: Any, files: Files) -> AbstractStimulus:
         files.record(name)
     elif misplaced := [key for key in reading if key in table]:
         raise InputError(
-            f'stimulus.{misplaced[0]} belongs to kind = "samples" with a file. Remove it, or give those.'
+            f'stimulus.{misplaced[0]} belongs to kind = "samples" with a file. Remove it, or give that '
+            "kind and a file."
         )
     return chosen(STIMULI, "stimulus", "kind", table, reading if table.get("kind") == "samples" else ())
 

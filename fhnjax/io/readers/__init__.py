@@ -1,4 +1,4 @@
-"""Readers for files as people save them. What is ambiguous is refused, naming the option that settles it."""
+"""Readers for files as people save them. An ambiguous file is refused, with the option to set."""
 
 from fhnjax.io.readers.lengths import read_lengths
 from fhnjax.io.readers.network import read_network_file

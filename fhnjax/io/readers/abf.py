@@ -44,10 +44,10 @@ def _version_1(data: bytes, name: str) -> tuple[bytearray, int, int]:
     if field("f", 126) not in (0, field("f", 122)) and mode not in (_GAP_FREE, _VARIABLE_LENGTH):
         raise InputError(f"{name} changes its sampling rate within a sweep, which is not read. {_AS_ATF}")
     require_cells(8 * max(field("i", 48), field("i", 96), sweeps), name)  # Tags and sweeps.
-    # Neo takes every entry of the sampling sequence that is not negative for a channel.
+    # Neo counts every entry of the sampling sequence that is not negative as a channel.
     copy[410 + 2 * channels : 442] = b"\xff" * (32 - 2 * channels)
     if field("i", 40) * _BLOCK < _LONG_HEADER and field("f", 4) < 1.6:
-        # An old header is short, and Neo would take samples for the amplifier's gain in the part it lacks.
+        # An old header is short. Unless it is padded, Neo reads the amplifier's gain from among the samples.
         if field("h", 262) and field("f", 268) != 1:
             raise InputError(f"{name} has an amplifier's gain in an old form, which is not read. {_AS_ATF}")
         copy[_SHORT_HEADER:_SHORT_HEADER] = bytes(added := _LONG_HEADER - _SHORT_HEADER)

@@ -27,7 +27,7 @@ def is_atf(text: str) -> bool:
 
 
 def _cells(line: str) -> list[str]:
-    """ATF parts cells by tabs or commas, and quotes text."""
+    """ATF separates cells by tabs or commas, and quotes text."""
     cells = re.findall(r'"([^"]*)"|([^\s,;"][^\t,;"]*)', line)
     return [(quoted or bare).strip() for quoted, bare in cells]
 

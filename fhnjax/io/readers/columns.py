@@ -15,7 +15,7 @@ _NO_TIMES = "If the table has no times, give sampling_interval, the time between
 def table_columns(
     rows: Rows, columns: Wanted, decimal: str | None, *, even: bool = False
 ) -> dict[str, Series]:
-    """See `read_columns`. With `even`, a row's place in the table is its time, so that none may be lost."""
+    """See `read_columns`. With `even`, a row's position gives its time, so no row may be skipped."""
     table = _without_numbered_header(find_table(rows, decimal=decimal), even)
     table = table.named_by([name for name in columns.values() if isinstance(name, str)])
     table.skipped()

@@ -58,7 +58,7 @@ def undirected_rows(table: Table, used: Collection[int]) -> Bool[np.ndarray, " r
     return undirected
 
 
-def obey_remarks(entries: Entries, remarks: Iterable[Line]) -> None:
+def apply_remarks(entries: Entries, remarks: Iterable[Line]) -> None:
     """Apply a remark such as SNAP's "# Undirected graph", and note any that may be at odds with the rows."""
     stated: dict[bool, int] = {}
     mentions = []

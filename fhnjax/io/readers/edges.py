@@ -15,7 +15,7 @@ from fhnjax.labels import natural_order
 
 
 def read_edges(table: Table, options: Options, value: str = "weight", neurons: int | None = None) -> Entries:
-    """The entries of an edge list, whose `value` is weight or length. The file may declare its `neurons`."""
+    """The entries of an edge list. `value` is "weight" or "length", and `neurons` is the declared count."""
     named = with_edge_header(table, options)
     if named is not None:
         table = named
@@ -26,7 +26,7 @@ def read_edges(table: Table, options: Options, value: str = "weight", neurons: i
     require_size(table.name, 0, len(table.cells))
     found = find_columns(table, options, value)
     ends = [found["source"], found["target"]]
-    _check_top(table, ends, header_is_sure=named is not None or options.header is not None)
+    _refuse_doubtful_header(table, ends, header_is_sure=named is not None or options.header is not None)
     notes = table.skipped()
     if options.where:
         keep = filter_rows(table, options.where)
@@ -66,8 +66,8 @@ def edge_values(table: Table, found: dict[str, int], value: str) -> tuple[np.nda
     return numbers[roles[-1]], None
 
 
-def _check_top(table: Table, ends: list[int], *, header_is_sure: bool) -> None:
-    """Refuse to lose an edge as a title or header, or to gain one from a header."""
+def _refuse_doubtful_header(table: Table, ends: list[int], *, header_is_sure: bool) -> None:
+    """Refuse a table in which an edge could be mistaken for a title or header, or a header for an edge."""
     later = set(table.cells[1:, ends].ravel())
     first = set(table.cells[0, ends])
     fix = "Set header = true if it is the header, or header = false if it is an edge."
@@ -122,7 +122,7 @@ def _number_neurons(
                 )
     if others:
         labels = tuple(map(str, sorted(names, key=natural_order)))
-        _warn_of_twins(table.name, labels)
+        _warn_of_similar_names(table.name, labels)
         return {name: k for k, name in enumerate(labels)}, len(labels), labels, "Neurons are sorted by name."
 
     present = sorted(set(numbers.values()))
@@ -153,18 +153,21 @@ def _number_neurons(
     n = high - base + 1 if declared is None else declared
     if high - base >= n:
         highest = max(numbers, key=numbers.__getitem__)
-        raise refuse(highest, f"is past the {n:,} neurons declared, counted from {base}. Correct either.")
+        raise refuse(
+            highest, f"is past the {n:,} neurons declared, counted from {base}. Correct the row or the count."
+        )
     require_size(table.name, n, 0)
     from_one = tuple(map(str, range(1, n + 1))) if base else None
     return {name: k - base for name, k in numbers.items()}, n, from_one, f"Neurons are numbered from {base}."
 
 
-def _warn_of_twins(name: str, labels: tuple[str, ...]) -> None:
+def _warn_of_similar_names(name: str, labels: tuple[str, ...]) -> None:
     seen: dict[str, str] = {}
     for label in labels:
         if (twin := seen.setdefault(fold(label).strip(".\u200b\ufeff"), label)) != label:
             warnings.warn(
-                f"{name}: {twin!r} and {label!r} were read as two neurons. If they are one, respell one.",
+                f"{name}: {twin!r} and {label!r} were read as two neurons. If they are the same neuron, "
+                "spell them alike.",
                 FhnjaxWarning,
                 stacklevel=2,
             )

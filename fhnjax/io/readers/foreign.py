@@ -1,4 +1,4 @@
-"""Naming a file whose format is not read, so that the fault is not laid on one of its rows."""
+"""Naming a file whose format is not read, so that the error does not blame one of its rows."""
 
 import re
 from collections import Counter
@@ -66,7 +66,7 @@ _NO_TABLE = (
     (r"\s*%%?matrixmarket", "a Matrix Market file", _NETWORK),
     (r"(?:\s|%.*|\*network.*)*+\*vertices\b", "a Pajek network", _NETWORK),
 )
-# Text that is named only once it has failed as a table.
+# Formats that are looked for only after the text has failed to read as a table.
 _SELDOM_A_TABLE = (
     (r"\s*dl\b[\s,]*(?:n\w*\s*=|n \d|format)", "a UCINET DL file", _AS_GRAPHML),
     (r"\s*nodedef>", "a GUESS GDF file", _AS_GRAPHML),
@@ -117,7 +117,7 @@ def _refuse_text(text: str, name: str, formats: tuple[tuple[str, str, str], ...]
             raise _named(name, what, fix)
 
 
-def _is_shapeless(text: str) -> bool:
+def _is_prose(text: str) -> bool:
     """Whether no separator gives most lines the same number of cells, and words outnumber numbers."""
     lines = [line for line in text[:100_000].split("\n") if line.strip() and line.lstrip()[0] not in "#%"]
     widths = [Counter(len(line.split()) for line in lines)]
@@ -145,7 +145,7 @@ def as_table(text: str, name: str) -> Iterator[None]:
             raise InputError(
                 f"{name} is, by its name, {what}. {fix}. As a table it fails: {error}"
             ) from error
-        if _is_shapeless(text):
+        if _is_prose(text):
             raise InputError(
                 f"{name} is text in an unknown format. Save its numbers as .csv. {LISTED} As a table it "
                 f"fails: {error}"

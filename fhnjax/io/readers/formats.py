@@ -55,7 +55,7 @@ def _recognize(data: bytes, name: str, options: Options, value: str) -> tuple[st
 
 
 def read_entries(path: FilePath, options: Options, value: str = "weight") -> Entries:
-    """The weights in a file or, with `value="length"`, its lengths, for which unused options are no fault."""
+    """The weights in a file or, with `value="length"`, its lengths. Only weights refuse unused options."""
     name = os.fspath(path)
     format, read = _recognize(read_bytes(path), name, options, value)
     if value == "weight":

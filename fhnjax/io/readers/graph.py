@@ -86,7 +86,7 @@ def graph_entries(graph: Graph, options: Options, value: str) -> Entries:
     table, ends = graph.table(options.decimal), {"source": 0, "target": 1}
     if any(table.column((options.columns or {}).get(end, k)) != k for end, k in ends.items()):
         raise InputError(
-            f"{graph.name} marks its own sources and targets. Give columns only weight and length."
+            f"{graph.name} marks its own sources and targets. In columns, give only weight and length."
         )
     found = find_columns(table, replace(options, columns={**(options.columns or {}), **ends}))
     undirected, notes = np.array([edge.undirected for edge in graph.edges], bool), list(graph.notes)

@@ -38,7 +38,7 @@ def open_hdf5(data: bytes, name: str, what: str, extra: str = "hdf5") -> Iterato
             if isinstance(link, h5py.HardLink) and isinstance(dataset := file[path], h5py.Dataset):
                 if dataset.external or dataset.is_virtual:
                     raise elsewhere(path)
-                # A few bytes can declare any shape, and a chunk is unpacked whole even if it is the larger.
+                # A few bytes can declare any shape, and a chunk may be larger than its dataset.
                 cells = max(math.prod(dataset.shape or ()), math.prod(dataset.chunks or ()))
                 size += cells * dataset.id.get_type().get_size()
         limits.require("UNPACKED_BYTES", size, f"The unpacked size in bytes of {name}", SMALLER)

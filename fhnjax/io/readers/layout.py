@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fhnjax.errors import InputError
-from fhnjax.io.readers.direction import obey_remarks
+from fhnjax.io.readers.direction import apply_remarks
 from fhnjax.io.readers.edge_columns import with_edge_header
 from fhnjax.io.readers.edges import read_edges
 from fhnjax.io.readers.entries import Entries
@@ -34,7 +34,7 @@ def read_table(rows: Rows, options: Options, value: str) -> Entries:
         entries = read_matrix(table, options)
         if not options.layout and table.cells.shape == (2, 2):
             entries.notes.append('Read as a 2 × 2 matrix. If it is two edges, set layout = "edges".')
-    obey_remarks(entries, remarks)
+    apply_remarks(entries, remarks)
     return entries
 
 

@@ -100,7 +100,7 @@ def _from_entries(edges: Entries, lengths: Entries, options: Options) -> np.ndar
     listed, keys = select(lengths, order), keys[order]
     refuse_first(
         (np.diff(keys, prepend=-1) == 0) & (listed.values != np.roll(listed.values, 1)),
-        lambda k: f"{listed.place(k)}: the edge is repeated with another length. Give it one.",
+        lambda k: f"{listed.place(k)}: the edge is repeated with another length. Give it one length.",
     )
     absent = is_absent(listed.values, options.absent or None) | np.isnan(listed.values)
     values = np.where(absent, -np.inf, listed.values)
@@ -124,7 +124,7 @@ def _from_entries(edges: Entries, lengths: Entries, options: Options) -> np.ndar
     return np.where(there == -np.inf, np.nan, there)
 
 
-def settle_lengths(edges: Entries, options: Options) -> np.ndarray | None:
+def resolve_lengths(edges: Entries, options: Options) -> np.ndarray | None:
     """One length for each of `edges`: finite and not negative."""
     if edges.lengths is None:
         return None
@@ -176,6 +176,6 @@ def read_lengths(
         lengths=lengths,
         notes=notes,
     )
-    settled = settle_lengths(edges, Options())
+    settled = resolve_lengths(edges, Options())
     assert settled is not None
     return settled, notes

@@ -42,8 +42,8 @@ def _check_elements(variable: memoryview, tag: struct.Struct) -> None:
             raise ValueError(f"an element of type {kind} and {size:,} bytes is not valid")
 
 
-def _measure_mat(data: bytes, name: str) -> None:
-    """Hold the compressed variables of a version 5 file to the limit, keeping none of them."""
+def _require_unpacked_size(data: bytes, name: str) -> None:
+    """Check the unpacked size of a version 5 file against the limit, without keeping what is unpacked."""
     tag = struct.Struct("<II" if data[126:128] == b"IM" else ">II")
     start, total = 128, 0
     while start + tag.size <= len(data):
@@ -108,7 +108,7 @@ def read_mat(data: bytes, name: str, options: Options, value: str) -> Entries:
 
     with parsing(name, "a MATLAB file"):
         if data.startswith(b"MATLAB"):
-            _measure_mat(data, name)
+            _require_unpacked_size(data, name)
         variables = scipy.io.whosmat(io.BytesIO(data))
         shapes = {key: shape for key, shape, kind in variables if kind in _MATLAB_CLASSES}
         return _read_variable(name, shapes, load, options, value)

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from fhnjax.errors import InputError
 from fhnjax.io.readers.entries import only_triangle
 from fhnjax.io.readers.formats import read_entries
-from fhnjax.io.readers.lengths import lengths_in_file, lengths_in_memory, settle_lengths
+from fhnjax.io.readers.lengths import lengths_in_file, lengths_in_memory, resolve_lengths
 from fhnjax.io.readers.options import Options, Wanted
 from fhnjax.io.readers.result import NetworkFile
 from fhnjax.io.readers.unpack import FilePath
-from fhnjax.io.readers.weights import settle_weights
+from fhnjax.io.readers.weights import resolve_weights
 
 
 def read_network_file(
@@ -102,8 +102,8 @@ def read_network_file(
             raise InputError(f"{second.name} is not an xlsx workbook. Leave lengths_sheet out.")
         entries.lengths = second
 
-    edges = settle_weights(entries, options)
-    edge_lengths = settle_lengths(edges, options)
+    edges = resolve_weights(entries, options)
+    edge_lengths = resolve_lengths(edges, options)
     targets, sources = (edges.sources, edges.targets) if transpose else (edges.targets, edges.sources)
     order = np.argsort(targets * edges.n + sources) if transpose else slice(None)
     if only_triangle(targets, sources):

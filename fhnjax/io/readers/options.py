@@ -36,7 +36,7 @@ _LAYOUTS = dict.fromkeys(("graphml", "gexf", "gml", "pajek"), "edges") | dict.fr
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """See `read_network_file`. None leaves a thing to be found from the file."""
+    """See `read_network_file`. An option that is None is inferred from the file."""
 
     layout: str | None = None
     transpose: bool | None = None

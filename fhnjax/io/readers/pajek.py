@@ -80,9 +80,9 @@ def _read_vertices(graph: Graph, section: _Section) -> int:
 
 def _attributes(graph: Graph, line: int, words: list[str]) -> Attributes:
     """What follows an edge's ends: perhaps a weight, then keys with values."""
-    if timeless := [word for word in words if word.startswith("[")]:
+    if time_spans := [word for word in words if word.startswith("[")]:
         graph.notes = ["The edges of all times were read together."]
-        words = [word for word in words if word not in timeless]
+        words = [word for word in words if word not in time_spans]
     weight = [] if len(words) % 2 == 0 else ["weight", words.pop(0)]
     if not all(map(is_text, words[::2])):
         raise graph.error(

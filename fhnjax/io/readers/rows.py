@@ -114,7 +114,7 @@ def _has_gap(line: str) -> bool:
 def _split_words(line: str) -> list[str]:
     if '"' in line:
         return [quoted.strip() or bare for quoted, bare in _WORD.findall(line)]
-    # A no-break space between digits groups thousands; it does not part two cells.
+    # A no-break space between digits groups thousands; it does not separate two cells.
     words = line.split() if line.isascii() else [w.strip() for w in re.split(r"[ \t]+", line) if w.strip()]
     if "(" not in line and "[" not in line:
         return words

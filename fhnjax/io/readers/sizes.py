@@ -39,7 +39,7 @@ def _neurons_counted(counts: list[int], table: Table) -> int | None:
 def without_sizes(table: Table, options: Options) -> tuple[Table, int | None]:
     """The table without its line of sizes, and the number of neurons if that line is an edge list's."""
     above = [line for line in table.titles if counts_in(line[1])]
-    if above:  # Of another width than the rows, so no edge.
+    if above:  # These lines differ in width from the rows, so they cannot be edges.
         counts = [count for _, cells in above for count in counts_in(cells)]
         square = len(counts) < 3 and {*counts} == {*table.cells.shape}
         neurons = None if square else _neurons_counted(counts, table)

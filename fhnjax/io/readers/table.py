@@ -17,7 +17,7 @@ _UNIT = re.compile(
     r"|[-%]|[(\[].*[)\]]|[pnμumck]?(?:s|sec|v|a|m|hz|f|ω|ohm)|seconds?|volts?|min|a\.?u\.?|units?|count"
 )
 # What stands where a number was meant: 1.5x, about 1.5, #DIV/0!
-_SPOILT_NUMBER = re.compile(r"^[+-]?\.?\d|\s\d+[.,]\d+$|^#.*[!?]$")
+_MALFORMED_NUMBER = re.compile(r"^[+-]?\.?\d|\s\d+[.,]\d+$|^#.*[!?]$")
 
 
 def fold(name: str) -> str:
@@ -177,7 +177,7 @@ def _could_name(cells: list[str], numeric: list[int]) -> bool:
     """Whether a row has names, not data, above the numeric columns. Names may be numbers: id, 1, 2."""
     above = [cells[k] for k in numeric]
     numbers = [whole_number(cell) for cell in above if is_number(cell)]
-    if not any(is_text(cell) and not _SPOILT_NUMBER.search(cell) for cell in above) or not all(above[1:]):
+    if not any(is_text(cell) and not _MALFORMED_NUMBER.search(cell) for cell in above) or not all(above[1:]):
         return False
     if not numbers:
         return True

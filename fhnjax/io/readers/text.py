@@ -56,7 +56,7 @@ def _windows_text(data: bytes, name: str) -> str:
             word = next(word for word in re.split(r"[ \t,;]", line) if not word.isascii())
             warnings.warn(
                 f"{name} is not UTF-8 and was read as Windows-1252, which gives {word[:40]!r} on line "
-                f"{number}. Is that wrong? {_FIX}",
+                f"{number}. If that is wrong: {_FIX}",
                 FhnjaxWarning,
                 stacklevel=2,
             )

@@ -24,7 +24,7 @@ _KEPT_WHILE_MEASURING = 2**26
 
 @contextmanager
 def parsing(name: str, what: str) -> Iterator[None]:
-    """Report a library's failure on a damaged file as the user's error. They raise every type there is."""
+    """Report a library's failure on a damaged file as an `InputError`, whatever type it raises."""
     try:
         yield
     except (InputError, Warning):

@@ -55,7 +55,7 @@ def _refuse_placeholder(entries: Entries) -> None:
 
 
 def _refuse_sources_in_rows(entries: Entries) -> None:
-    """A corner such as "from/to" says that the rows are sources, against the convention."""
+    """A corner such as "from/to" says that the rows are sources, whereas fhnjax takes rows as targets."""
     if role_of(re.split(r"[\W_]+", entries.corner)[0]) != "source":
         return
     keys = entries.targets * entries.n + entries.sources
@@ -136,7 +136,7 @@ def _as_declared(entries: Entries) -> Entries:
     return _with_reversed(entries, chosen)
 
 
-def settle_weights(entries: Entries, options: Options) -> Entries:
+def resolve_weights(entries: Entries, options: Options) -> Entries:
     """One entry for each edge with a nonzero weight, sorted, and still in the file's orientation."""
     if options.no_edge is None:
         _refuse_placeholder(entries)

@@ -19,13 +19,13 @@ from pathlib import Path
 
 from fhnjax.errors import FhnjaxWarning, InputError
 
-# Seconds between two renewals, and without any before the holder counts as dead.
+# The seconds between two renewals, and the seconds without a renewal after which the holder counts as dead.
 _RENEWAL, _EXPIRY = 2.0, 30.0
 _LONGEST_RECORD = 1024
 
 
 class Claim:
-    """Held from its making until `release`. `file` records it, and `shown` names what is claimed."""
+    """A lease, held from construction until `release`. `file` records it, and `shown` names the store."""
 
     def __init__(self, file: Path, shown: Path) -> None:
         self._file, self._shown = file, shown
@@ -76,7 +76,7 @@ class Claim:
     def _create(self) -> int:
         """A descriptor of the new file. Exclusive creation is atomic across nodes."""
         if sys.platform == "win32":
-            # There an open file cannot be removed, and this one goes when it is closed.
+            # On Windows an open file cannot be removed, and O_TEMPORARY removes this one when it is closed.
             try:
                 self._file.unlink(missing_ok=True)
                 return os.open(self._file, os.O_RDWR | os.O_CREAT | os.O_EXCL | os.O_TEMPORARY | os.O_BINARY)
@@ -98,7 +98,10 @@ class Claim:
             return descriptor
 
     def _remove_if_dead(self, expired: bytes | None) -> bytes | None:
-        """Remove the file if its holder died on this node, or if it reads `expired`. Or else its record."""
+        """Remove the file if its holder died on this node, or if its record still equals `expired`.
+
+        Returns the record if the holder may be alive, and otherwise None.
+        """
         with (
             contextlib.suppress(FileNotFoundError),
             open(os.open(self._file, os.O_RDWR | os.O_NOFOLLOW), "r+b") as file,
@@ -150,7 +153,7 @@ class Claim:
 
 
 def _read(file: Path) -> bytes | None:
-    """Opened anew each time, which makes NFS ask its server."""
+    """The claim's record. The file is opened anew each time, so that NFS bypasses its cache."""
     try:
         with file.open("rb") as opened:
             return opened.read(_LONGEST_RECORD)
@@ -163,7 +166,7 @@ def _holder(record: bytes | None) -> str:
 
 
 def _node() -> str:
-    """Containers on different machines may share a host name, but not the number of the kernel's boot."""
+    """This machine's name. Containers on different machines may share a host name, but not a boot ID."""
     boot = ""
     with contextlib.suppress(OSError):
         boot = Path("/proc/sys/kernel/random/boot_id").read_text(encoding="ascii").strip()

@@ -15,12 +15,12 @@ from fhnjax.model.model import Model
 from fhnjax.model.values import brief
 
 _ABSENT = "not given"
-# What format 1 took for every neuron that was given as a function.
+# The landmarks that format 1 assumed for every neuron given as a Python function.
 _CLASSIC_LANDMARKS = (0.0, 0.0, 1.0)
 
 
 def with_stored_defaults(model: Model, attributes: Mapping[str, Any]) -> Model:
-    """`model` with what was chosen for a stored result, where the user has left that open."""
+    """`model` with the stored result's mesh and landmarks, unless the user has given them."""
     return _with_stored_mesh(_with_stored_landmarks(model, attributes), attributes)
 
 
@@ -62,19 +62,22 @@ def difference(
     notes: Mapping[str, Any],
     ignored: Collection[str],
 ) -> str | None:
-    """`attributes` are a result's, and `notes` hold its `identity`. `ignored` are dotted paths."""
+    """How the experiment differs from a stored result, in words, or None if it does not.
+
+    `attributes` are the result's, and `notes` hold its `identity`. The dotted paths in `ignored` may differ.
+    """
     for name, digest in json.loads(attributes["inputs"]).items():
         if experiment.inputs.get(name, digest) != digest:
             return f"the file {name} has changed since"
     stored, given = json.loads(attributes["experiment"]), json.loads(describe(experiment))
-    # A DataArray of weights once gave no labels, and they change no number.
+    # Older stores lack the labels of weights given as a DataArray. Labels change no number.
     if "labels" not in stored.get("network", {}):
         given.get("network", {}).pop("labels", None)
     if attributes["format_version"] == 1 and "landmarks" in given["neuron"]:
         stored["neuron"]["landmarks"] = list(_CLASSIC_LANDMARKS)
     if "resolution" in given.get("space", {}) and "cells" not in stored.get("space", {"cells"}):
         stored["space"].setdefault("resolution", 1.0)
-    # The time may be given as it was then, or as it was resolved.
+    # [time] may match either what the user first gave, or the stored table with the chosen solver and step.
     if any(_differences(stored["time"], given["time"], "time.", ignored)):
         stored["time"] = notes["time"]
     found = list(_differences(stored, given, "", ignored))

@@ -1,4 +1,4 @@
-"""Keeping a run's pause with its result, and going on from it."""
+"""Storing a run's last state with its result, and continuing the run from that state."""
 
 import dataclasses
 import json
@@ -30,7 +30,7 @@ _WHOLE = "Give the whole result of fhnjax.run, or its store."
 
 
 def packed(pause: Pause, notes: dict[str, Any]) -> Resume:
-    """docs/results.md lists the names."""
+    """A paused run as named arrays and notes. docs/results.md lists the names."""
     state, history, noise_memory, recalled, next_step = pause.checkpoint
     arrays = {f"state.{name}": x for name, x in state.items()}
     arrays |= {f"history.{name}.{i}": x for name, terms in history.items() for i, x in enumerate(terms)}
@@ -40,10 +40,10 @@ def packed(pause: Pause, notes: dict[str, Any]) -> Resume:
         for place, x in noise_memory.items()
     }
     arrays |= {} if next_step is None else {"next_step": next_step}
-    return Resume(notes | {"step": pause.step, "crc32": _digest(arrays)}, arrays)
+    return Resume(notes | {"step": pause.step, "crc32": _checksum(arrays)}, arrays)
 
 
-def _digest(arrays: Mapping[str, Any]) -> int:
+def _checksum(arrays: Mapping[str, Any]) -> int:
     total = 0
     for name in sorted(arrays):
         total = samples.checksum(arrays[name], total)
@@ -87,7 +87,7 @@ class EarlierRun:
             raise InputError(f"The run to continue is a different experiment: {found}. Change only time.end.")
         if self.result["status"] not in (Status.FINE, Status.MISSING):
             raise InputError(
-                "The run to continue failed, so it has no state to go on from. Mend it and start anew."
+                "The run to continue failed, so it has no state to go on from. Fix the cause and start anew."
             )
         earlier, wanted = Time.of(json.loads(self.result.attrs["choices"])[0]), experiment.timing
         self.samples: int = resume.notes.get("samples", sample_range(earlier)[1] + 1)
@@ -100,10 +100,10 @@ class EarlierRun:
         self.end = earlier.end
         self.time = dataclasses.replace(earlier, end=wanted.end, discard=wanted.discard)
         self.pause, self.notes = _unpacked(resume), resume.notes
-        self.own = [
+        self.own_arrays = [
             *self.pause.checkpoint.state,
             *_COORDINATES,
-            *results.placing(experiment),
+            *results.group_and_edge_coordinates(experiment),
             "control",
             "status",
         ]
@@ -125,12 +125,12 @@ class EarlierRun:
             }
         except Exception:  # Each codec has errors of its own.
             arrays = {}
-        if _digest(arrays) != notes["crc32"]:
+        if _checksum(arrays) != notes["crc32"]:
             raise _damaged(folder.parent)
         return Resume(notes, arrays)
 
     def checked_samples(self, like: Mapping[str, np.ndarray]) -> Iterator[tuple[str, np.ndarray]]:
-        """Each variable's samples in order, a slab at a time. It raises at the end if they have changed.
+        """Each variable's samples in order, a slab at a time. Raises at the end if a checksum differs.
 
         `like` holds some samples of each variable that the run should have.
         """
@@ -167,7 +167,7 @@ def earlier_run(
     experiment: Experiment,
     overwrite: bool,
 ) -> EarlierRun | None:
-    """The run to go on from: this very one if `place` holds it unfinished, or else the `source`."""
+    """The run to continue: the unfinished run in `place` if it is this experiment's, or else `source`."""
     given = None if source is None else EarlierRun(source, experiment)
     if place is None or not unfinished.run_file(place.path).exists():
         return given
@@ -185,11 +185,11 @@ def earlier_run(
 
 
 def grows_in(place: Destination, earlier: EarlierRun | None, overwrite: bool) -> bool:
-    """Whether the run takes the place of the one that it continues. Any other is replaced only if asked."""
+    """Whether `place` holds the run that is being continued. Any other result there needs `overwrite`."""
     zarr_group.require_replaceable(place)
     source = None if earlier is None else earlier.result.encoding.get("source")
     if earlier is not None and source is not None and Path(source).resolve() == place.path:
-        zarr_group.require_no_other_arrays(place, earlier.own)
+        zarr_group.require_no_other_arrays(place, earlier.own_arrays)
         return True
     if not (place.is_empty or overwrite):
         is_run = zarr_group.attributes_of(place.path).get("kind") == "run"

@@ -58,7 +58,7 @@ class Destination:
 
 
 def sync(folder: Path, since: float = -math.inf) -> None:
-    """Put the files that changed `since` on the disk, or a power cut could leave their names on nothing."""
+    """Flush to disk the files modified at or after `since`, so that a power cut cannot leave them empty."""
     for file in folder.rglob("*"):
         if (
             file.is_file()
@@ -72,7 +72,7 @@ def sync(folder: Path, since: float = -math.inf) -> None:
 
 @contextlib.contextmanager
 def claimed(path: str | Path) -> Iterator[Destination]:
-    """A killed process leaves its claim behind, and the next one takes that over."""
+    """Claim `path` for writing. A claim that a killed process has left behind is taken over."""
     place = Destination(local_path(path, "out"))
     try:
         place.tidy()

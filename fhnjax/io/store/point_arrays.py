@@ -1,6 +1,6 @@
 """A sweep's per-point arrays on disk, and the checksum that ties each point's entries together.
 
-A chunk that is damaged, lost or older than its fellows spoils the checksums of its points and no others.
+A chunk that is damaged, lost or out of date spoils the checksums of its points and no others.
 """
 
 import contextlib
@@ -17,7 +17,7 @@ from jaxtyping import Bool, Int, UInt64
 
 CHECKSUM = "checksum"
 _CHUNK_POINTS, _CHUNK_VALUES = 2**14, 2**18
-_ODD = np.uint64(0x9E3779B97F4A7C15)
+_HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 
 Block = tuple[slice, ...]
 
@@ -41,7 +41,7 @@ class Chunking(NamedTuple):
         )
 
     def encoding(self, shape: Sequence[int]) -> dict[str, Any]:
-        """For an array of this shape. zlib checks itself, so that even a plain reader fails on damage."""
+        """Zarr's encoding for this shape. zlib has a checksum, so that any reader notices damage."""
         return {"chunks": (*self.chunk, *shape[len(self.shape) :]), "compressors": [numcodecs.Zlib(1)]}
 
     def blocks_of(self, points: Int[np.ndarray, " point"]) -> set[tuple[int, ...]]:
@@ -64,7 +64,7 @@ class Chunking(NamedTuple):
 def checksums(
     columns: Iterable[np.ndarray], numbers: Int[np.ndarray, "*shape"]
 ) -> UInt64[np.ndarray, "*shape"]:
-    """docs/results.md gives the formula."""
+    """One checksum for each point, of its number and its values. docs/results.md gives the formula."""
     total = numbers.astype(np.uint64) + np.uint64(1)
     for values in columns:
         bits = np.where(np.isnan(values), np.nan, values).astype(np.float64, copy=False).view(np.uint64)
@@ -76,7 +76,7 @@ def checksums(
 
 
 def _mixed(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    product = (first ^ second) * _ODD
+    product = (first ^ second) * _HASH_MULTIPLIER
     return product ^ (product >> np.uint64(32))
 
 
@@ -113,7 +113,7 @@ def read_checked(
 
 
 def _read(path: Path, chunking: Chunking, own: tuple[int, ...], dtype: Any) -> np.ndarray:
-    """What cannot be read stays 0. The checksum then tells if that is what it was."""
+    """A chunk that cannot be read is left at 0. The checksums then show which points are wrong."""
     values = np.zeros((*chunking.shape, *own), dtype)
     # Each codec has errors of its own.
     with contextlib.suppress(Exception):

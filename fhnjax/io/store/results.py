@@ -40,7 +40,7 @@ def flags(names: Sequence[str]) -> dict[str, Any]:
     return {"flag_values": list(range(len(names))), "flag_meanings": " ".join(names)} if names else {}
 
 
-def placing(experiment: Experiment) -> dict[str, tuple[str, np.ndarray]]:
+def group_and_edge_coordinates(experiment: Experiment) -> dict[str, tuple[str, np.ndarray]]:
     """The coordinates that say which group a neuron is in, and which neurons an edge joins."""
     model = experiment.model.for_seed(experiment.seed)
     neurons, found = np.arange(model.network.n), {}
@@ -59,7 +59,7 @@ def run_result(experiment: Experiment, run: Run, placement: Placement) -> xarray
     if network.labels is not None:
         coordinates["label"] = ("neuron", np.array(network.labels, dtype=object))
     names = dict.fromkeys([*experiment.model.variables, *states])
-    coordinates |= placing(experiment)
+    coordinates |= group_and_edge_coordinates(experiment)
     on_edges = experiment.model.for_seed(experiment.seed).edge_variables()
     rows = {name: edge_name(on_edges[name], "edge") if name in on_edges else "neuron" for name in names}
     axes: tuple[str, ...] = ()
@@ -83,9 +83,9 @@ def _rounded(values: np.ndarray) -> np.ndarray:
     """0.3 rather than 0.30000000000000004, so that `.sel(time=0.3)` finds it."""
     scale = 10.0 ** (13 - np.floor(np.log10(np.where(values > 0, values, 1))))
     rounded = np.round(values * scale) / scale
-    # Only these powers of ten are exact.
-    is_odd = (scale < 1) | (scale > 1e22)
-    rounded[is_odd] = [float(f"{x:.14g}") for x in values[is_odd]]
+    # Only the powers of ten from 1 to 1e22 are exact in float64.
+    is_inexact = (scale < 1) | (scale > 1e22)
+    rounded[is_inexact] = [float(f"{x:.14g}") for x in values[is_inexact]]
     return rounded
 
 
@@ -98,7 +98,7 @@ def sweep_columns(sweeper: Sweeper) -> dict[str, np.ndarray]:
 
 
 def own_coordinates(dimensions: dict[str, Dimensions], model: Model) -> dict[str, Any]:
-    """Those of the measures' own dimensions, with the neurons' labels and groups."""
+    """The coordinates of the measures' own dimensions, with the neurons' labels and groups."""
     found: dict[str, Any] = {name: x for own in dimensions.values() for name, x in own.items()}
     if NEURON in found:
         found |= {f"group_{name}": (NEURON, np.isin(found[NEURON], x)) for name, x in model.groups.items()}

@@ -27,17 +27,21 @@ _CHUNK_BYTES, _GATHERED_BYTES = 2**22, 2**25
 
 
 class RunRecorder:
-    """A short run replaces the store once it has ended. A long one does so earlier, and then grows there."""
+    """Collects one run's samples.
+
+    A short run replaces the store when it ends. A long run replaces it at the first save, then adds to it.
+    """
 
     def __init__(
         self,
         single: SingleRun,
         experiment: Experiment,
         earlier: EarlierRun | None,
-        told: Callable[[int], Any],
+        report_progress: Callable[[int], Any],
     ) -> None:
-        """`told` gets the number of each chunk's samples."""
-        self._single, self._experiment, self._earlier, self._told = single, experiment, earlier, told
+        """`report_progress` is called with the number of samples in each chunk."""
+        self._single, self._experiment, self._earlier = single, experiment, earlier
+        self._report_progress = report_progress
         self._size = trajectory_bytes(single.time, single.values)
         self._memory: Samples = {}
         self._stored: dict[str, Any] = {}
@@ -49,7 +53,7 @@ class RunRecorder:
         self._add_earlier()
         for chunk in chunks:
             self._add([chunk])
-            self._told(len(chunk["u"]))
+            self._report_progress(len(chunk["u"]))
         return self._result()
 
     def in_store(self, place: Destination, *, keeps_additions: bool) -> xarray.Dataset:
@@ -131,8 +135,8 @@ class RunRecorder:
         gathered, began, pause = [], monotonic(), None
         for chunk in chunks:
             gathered.append(chunk)
-            self._told(len(chunk["u"]))
-            # A checkpoint does not tell that the solver has failed.
+            self._report_progress(len(chunk["u"]))
+            # A failed run is not saved as unfinished, since a checkpoint does not record the failure.
             is_due = monotonic() - began > work.SAVE_SECONDS and self._single.status == Status.FINE
             if is_due and (pause := self._single.pause()):
                 break

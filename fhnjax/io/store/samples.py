@@ -11,7 +11,7 @@ _SLAB_BYTES = 2**25
 
 
 def checksum(values: Any, earlier: int = 0) -> int:
-    """That of all the values so far, where `earlier` is that of the ones before these."""
+    """A running CRC-32. `earlier` is the checksum of the values that came before these."""
     return zlib.crc32(np.ascontiguousarray(values, "<f8").data, earlier)
 
 

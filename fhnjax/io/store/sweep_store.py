@@ -27,11 +27,11 @@ from fhnjax.solve.status import Status
 from fhnjax.solve.time import Time
 
 # Tiles are written at once, unless writing has taken more than this share of the time so far.
-_WRITING = 0.03
+_WRITING_SHARE = 0.03
 
 
 class SweepStore:
-    """Nothing on disk changes before the first new tile, or its snapshot, is there."""
+    """Resumes and writes a sweep. Nothing on disk changes until the first new tile or snapshot arrives."""
 
     def __init__(
         self, place: Destination, experiment: Experiment, executor: Executor, overwrite: bool
@@ -55,12 +55,12 @@ class SweepStore:
         # The keys of the tiles that have a snapshot on disk.
         self._snapshots: set[str] = set()
         self._unwritten: set[tuple[int, ...]] = set()
-        self._began, self._writing, self._is_untouched = time.monotonic(), 0.0, False
+        self._began, self._writing, self._is_up_to_date = time.monotonic(), 0.0, False
         if self._resumes:
             self._restore()
 
     def _may_resume(self, experiment: Experiment, overwrite: bool) -> bool:
-        """To overwrite is to start anew, unless this very sweep is there unfinished."""
+        """With `overwrite` the sweep starts anew, unless the store holds this same sweep unfinished."""
         if overwrite and self._attributes.get("complete", True):
             return False
         obstacle = self._obstacle(experiment)
@@ -92,7 +92,7 @@ class SweepStore:
         earlier, seeds = self._notes["earlier_seeds"], self._notes["shape"][-1]
         if seeds < experiment.seeds:
             return Tiling(capacity, (*earlier, seeds))
-        # With other cores than before, the old tiles still give the old bits.
+        # Keeping the stored tiling gives bitwise the same results, even with another number of cores.
         kept = Capacity(**self._notes["capacity"])._replace(is_gpu=capacity.is_gpu)
         fits = self._attributes["device"] == self._executor.device_kind and capacity.lanes in (
             None,
@@ -102,7 +102,7 @@ class SweepStore:
 
     def _restore(self) -> None:
         shape = tuple(self._notes["shape"])
-        # The first command must go on working, even if this one gives the time as it was resolved.
+        # Keep [time] as it was first given, so that the original command can still resume this store.
         self._identity["time"] = self._notes["time"]
         known = self.sweeper.point_results.columns
         own_shapes = {name: known[name].shape[1:] if name in known else () for name in self._notes["columns"]}
@@ -121,12 +121,12 @@ class SweepStore:
                 f"{np.count_nonzero(~intact):,} points in {self.place.shown} are damaged, and are solved "
                 "again."
             )
-        self._is_untouched = bool(is_complete and intact.all()) and points.size == sweeper.grid.size
-        if self._is_untouched and "step_check" in self._attributes:
+        self._is_up_to_date = bool(is_complete and intact.all()) and points.size == sweeper.grid.size
+        if self._is_up_to_date and "step_check" in self._attributes:
             sweeper.step_check = StepCheck(**json.loads(self._attributes["step_check"]))
-        self._is_untouched &= sweeper.step_check is not None or not sweeper.experiment.check
-        if not self._is_untouched:
-            self._require_nothing_lost()
+        self._is_up_to_date &= sweeper.step_check is not None or not sweeper.experiment.check
+        if not self._is_up_to_date:
+            self._require_no_other_arrays()
         self._note_versions()
         for key in unfinished.tile_keys(self.place.path):
             if (kept := unfinished.read(unfinished.tile_file(self.place.path, key))) is not None:
@@ -144,13 +144,13 @@ class SweepStore:
         differs = (stored >= 0) & (renumbered[stored] != sweeper.schedule.choice[points])
         if not differs.any():
             return
-        # A new seed, or a damaged point, follows the other seeds at its place.
+        # A new seed, or a damaged point, takes the choice of the other seeds with the same axis values.
         followed = np.where(differs, stored, -1).max(-1, keepdims=True) if len(then) > 1 else 0
         kept = np.broadcast_to(followed, sweeper.grid.shape).copy()
         kept.flat[points[stored >= 0]] = stored[stored >= 0]
         self.sweeper = Sweeper(sweeper.experiment, sweeper.tiling._replace(recorded=(then, kept.ravel())))
 
-    def _require_nothing_lost(self) -> None:
+    def _require_no_other_arrays(self) -> None:
         own = results.own_coordinates(
             self.sweeper.point_results.dimensions, self.sweeper.schedule.largest_model
         )
@@ -174,7 +174,7 @@ class SweepStore:
             return self._finish()
         except OSError as error:
             raise OSError(
-                f"The sweep stopped: {error}. What {self.place.shown} holds is safe. Mend the cause, and the "
+                f"The sweep stopped: {error}. What {self.place.shown} holds is safe. Fix the cause, and the "
                 "same command resumes."
             ) from error
         finally:
@@ -202,7 +202,7 @@ class SweepStore:
         had_snapshot = bool(self._snapshots) and tile.key in self._snapshots
         if not self._open():
             self._unwritten |= point_arrays.Chunking.of(self._columns()).blocks_of(points)
-        if self._writing <= _WRITING * ((now := time.monotonic()) - self._began) or had_snapshot:
+        if self._writing <= _WRITING_SHARE * ((now := time.monotonic()) - self._began) or had_snapshot:
             self._flush()
             self._writing += time.monotonic() - now
         if had_snapshot:
@@ -210,8 +210,8 @@ class SweepStore:
             unfinished.tile_file(self.place.path, tile.key).unlink(missing_ok=True)
 
     def _open(self) -> bool:
-        """Make the store ready for points, and say whether that wrote all that are known."""
-        # A worker with another JAX is recorded along with its first points, in case of a kill.
+        """Make the store ready for points, and say whether all known points were written just now."""
+        # A worker with another JAX is recorded with its first points, in case the sweep is killed.
         if self._writer is not None and self._recorded == self._executor.environments:
             return False
         self._recorded = list(self._executor.environments)
@@ -228,13 +228,13 @@ class SweepStore:
 
     def _finish(self) -> xarray.Dataset:
         result = self._result(complete=True)
-        if self._is_untouched:
+        if self._is_up_to_date:
             try:
                 if (stored := zarr_group.open_result(self.place.path)).equals(result):
                     return stored.load()
             except InputError:
                 pass  # Its coordinates or its metadata are damaged.
-            self._require_nothing_lost()
+            self._require_no_other_arrays()
         self._flush()
         self._snapshots.clear()
         self._write_whole(result)

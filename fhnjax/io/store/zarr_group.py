@@ -1,4 +1,4 @@
-"""Result stores: xarray datasets in Zarr, each with a subgroup that holds what it takes to go on."""
+"""Result stores: xarray datasets in Zarr, each with a subgroup that holds what is needed to resume."""
 
 import contextlib
 import json
@@ -29,7 +29,7 @@ _OWN_ATTRIBUTES |= {"complete", "step_check", "also_made_with"}
 
 
 def attributes_of(folder: Path) -> dict[str, Any]:
-    """Those of a Zarr group, or none if it is not one."""
+    """The attributes of a Zarr group. Empty if the folder is not a group."""
     try:
         attributes = json.loads((folder / ".zattrs").read_text(encoding="utf-8"))
     except (OSError, ValueError):
@@ -75,7 +75,7 @@ def replacing(place: Destination, *, keeps_additions: bool) -> Iterator[tuple[Pa
     with place.replacing() as folder:
         yield folder, {key: x for key, x in found.items() if key not in _OWN_ATTRIBUTES}
         if keeps_additions and place.path.is_dir():
-            # `choice` is the one array of ours that may have gone.
+            # `choice` is the only array of fhnjax's that the new store may lack. It must not be copied back.
             ours = {"choice", *os.listdir(folder)}
             shutil.copytree(
                 place.path,
@@ -104,8 +104,8 @@ def array(folder: Path, name: str) -> Any:
     return zarr.Array(zarr.AsyncArray(found.metadata, found.store_path, {"write_empty_chunks": True}))
 
 
-class _Unreplaced(zarr.storage.LocalStore):
-    """Read lazily from a plain store, a run would turn into whatever replaces it."""
+class _GuardedStore(zarr.storage.LocalStore):
+    """Refuses to read once the store has been replaced, or a lazy run would show the new store's samples."""
 
     def __init__(self, root: Path, *, read_only: bool = True) -> None:
         super().__init__(root, read_only=read_only)
@@ -138,7 +138,7 @@ def require_readable(path: Path, shown: Path) -> None:
 
 
 def open_lazily(path: Path) -> xarray.Dataset:
-    result = xarray.open_zarr(_Unreplaced(path.resolve()), chunks=None)
+    result = xarray.open_zarr(_GuardedStore(path.resolve()), chunks=None)
     result.encoding["source"] = str(path.resolve())
     return result
 

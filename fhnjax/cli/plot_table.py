@@ -10,7 +10,7 @@ _KEYS = ("kind", "measure", "scale", "time")
 
 
 def plot_options(table: Mapping[str, Any], *, is_sweep: bool) -> dict[str, Any]:
-    """As the arguments of `fhnjax plot`. They are checked before anything is solved."""
+    """The table as arguments of `fhnjax plot`. Its keys and `kind` are checked before anything is solved."""
     for key, value in table.items():
         if key not in _KEYS:
             raise unknown("key in plot", key, _KEYS)
@@ -23,7 +23,7 @@ def plot_options(table: Mapping[str, Any], *, is_sweep: bool) -> dict[str, Any]:
         if not (isinstance(time, list) and len(time) == 2 and all(isinstance(x, int | float) for x in time)):
             raise InputError(f'plot.time is {time!r}. Give two times, as in [100, 200], or "all".')
         options["time"] = "{}:{}".format(*time)
-    # One file serves both commands. What the table says of the other command's picture does not apply.
+    # One file serves both `run` and `sweep`, so options for the other command's picture are ignored.
     if kind in (RUN_KINDS if is_sweep else SWEEP_KINDS):
         return {}
     return {
