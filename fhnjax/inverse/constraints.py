@@ -1,4 +1,4 @@
-"""What a fit's unknowns must keep to: bounds, symmetry and a total weight."""
+"""The constraints on a fit's unknowns: bounds, symmetry and a total weight."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from fhnjax.batch.unknowns import Unknowns, Vector
 from fhnjax.errors import InputError
 from fhnjax.model.values import Rule, convert
 
-# Turned negative, these would couple in another way, so that takes the user's own bounds.
+# A negative value would change the kind of coupling, so only the user's own bounds can allow one.
 _KEEP_THEIR_SIGN = ("strength", "next_strength", "weights", "gain")
 
 
@@ -54,8 +54,8 @@ class Constraints:
         least, most = self.low[self.summed].sum(), self.high[self.summed].sum()
         if not least < self.total < most:
             raise InputError(
-                f"fit.total is {self.total:g}, but the bounds allow only {least:g} to {most:g}. Change "
-                "either."
+                f"fit.total is {self.total:g}, but the bounds allow only {least:g} to {most:g}. "
+                "Change the total, or the bounds."
             )
 
     def start(self, x: Vector) -> Vector:
@@ -65,6 +65,7 @@ class Constraints:
         return self.nearest(x)
 
     def nearest(self, x: Vector) -> Vector:
+        """The projection of `x` onto the constraints."""
         x = (x + x[self.mirror]) / 2
         if self.total is None:
             return np.clip(x, self.low, self.high)
@@ -81,15 +82,15 @@ class Constraints:
         )
 
     def independent(self) -> Bool[np.ndarray, " unknown"]:
-        """One of each pair that symmetry ties."""
+        """A mask of all unknowns but the second of each pair that symmetry ties."""
         return np.arange(len(self.mirror)) <= self.mirror
 
     def spread(self, x: Vector) -> Vector:
-        """From the `independent` unknowns to all."""
+        """`x` with each `independent` unknown copied to its symmetric partner."""
         return np.where(self.independent(), x, x[self.mirror])
 
     def gathered(self, gradient: Vector) -> Vector:
-        """The gradient in the `independent` unknowns."""
+        """The gradient with respect to the `independent` unknowns: each also gets its partner's slope."""
         return gradient + np.where(np.arange(len(gradient)) < self.mirror, gradient[self.mirror], 0)
 
     def in_pairs(self, chosen: Bool[np.ndarray, " unknown"]) -> Bool[np.ndarray, " unknown"]:
@@ -108,7 +109,7 @@ class Constraints:
 
 
 def _mirror(unknowns: Unknowns) -> np.ndarray:
-    """For each unknown on an edge, the one on the edge back."""
+    """For each unknown on an edge, the index of the unknown on the reverse edge. Others map to themselves."""
     mirror, per_edge = np.arange(len(unknowns.guess)), [each for each in unknowns.each if each.edges]
     if not per_edge:
         raise InputError(
@@ -120,8 +121,8 @@ def _mirror(unknowns: Unknowns) -> np.ndarray:
         for i, j in numbers:
             if (j, i) not in numbers:
                 raise InputError(
-                    f"fit.symmetric needs an edge back from neuron {i} to neuron {j}. Give that edge a "
-                    "weight."
+                    f"fit.symmetric needs an edge back from neuron {i} to neuron {j}. "
+                    "Give that edge a weight."
                 )
         mirror[each.rows] = [each.rows.start + numbers[j, i] for i, j in numbers]
     return mirror

@@ -12,10 +12,10 @@ from fhnjax.model.values import LARGEST_SEED, whole
 from fhnjax.solve.planning.resolution import with_resolution
 from fhnjax.solve.time import overridden
 
-# Far below any tolerance, and enough for chaos to make a run a different one.
+# A relative perturbation that is far below any tolerance, yet makes a chaotic run take another path.
 JITTER = {"float64": 1e-10, "float32": 1e-6}
 SEEDS_WITH_NOISE = 8
-# From a unit and perhaps a total, a context manager whose `update` counts progress.
+# Makes a progress bar from a unit and an optional total: a context manager with an `update` method.
 Bars = Callable[..., Any]
 
 
@@ -53,7 +53,7 @@ class Job(NamedTuple):
         )
 
     def call(self, name: str, function: Callable[..., Any], **more: Any) -> Any:
-        """`function(self, **settings)`, whose own signature has the defaults."""
+        """Call `function(self, **settings, **more)`. The signature of `function` holds the defaults."""
         for key, argument in list(inspect.signature(function).parameters.items())[1:]:
             is_required = argument.default is argument.empty and argument.kind != argument.VAR_KEYWORD
             if is_required and key not in self.settings | more:

@@ -11,14 +11,14 @@ _MOST_SHOWN, _LARGEST_SHOWN = 32, 10
 
 
 def rounded(value: Any, digits: int = 6) -> str:
-    """A number or an array to so many digits. Of a long array only the ends are shown."""
+    """A number or an array to `digits` significant digits. A long array shows only its ends."""
     return np.array2string(
         np.asarray(value), threshold=_MOST_SHOWN, edgeitems=3, formatter={"all": lambda x: f"{x:.{digits}g}"}
     )
 
 
 def described(path: str, value: Any, edges: xarray.DataArray | None, stderr: Any = None) -> list[str]:
-    """The lines for the value at one path. Of many `edges`, the largest are shown."""
+    """The printed lines for the value at one path. If there are many `edges`, only the largest are shown."""
     if edges is None:
         return [f"  {path} = {rounded(value)}" + ("" if stderr is None else f" ± {rounded(stderr, 2)}")]
     order = np.sort(
@@ -38,7 +38,7 @@ def by_edge(unknowns: Unknowns, vector: Vector, **more: Vector) -> dict[str, xar
     for each in (x for x in unknowns.each if x.edges):
         edges, picks = each.edges, slice(None)
         own = model.projections().get(each.place.owner) if each.place.network is not None else None
-        if own is not None and own.picks is not None:  # Its own network counts within its groups.
+        if own is not None and own.picks is not None:  # Its network has group-local indices.
             edges, picks = own.topology, own.picks  # type: ignore[assignment]
         ends = {"source": edges.sources, "target": edges.targets}  # type: ignore[union-attr]
         if model.network.labels is not None:

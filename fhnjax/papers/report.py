@@ -35,14 +35,14 @@ class Verdict(enum.StrEnum):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Claim:
-    """One statement of a paper. Its verdict is `test` applied to `numbers`, and cannot be given.
+    """One statement of a paper. Its verdict is always computed, by applying `test` to `numbers`.
 
     Attributes:
         title: A few words that name the claim.
         where: The theorem, equation, figure or table.
         printed: What the paper states there, in our words.
         measured: What our runs gave, in words.
-        numbers: The same as numbers, or lists or dicts of them. NaN is refused, since a failed run is
+        numbers: The measurement as numbers, or lists or dicts of them. NaN is refused, since a failed run is
             no evidence either way. Use None or infinity for an event that never came.
         criterion: What `test` asks, in words.
         test: Whether `numbers` meet the criterion.
@@ -114,7 +114,7 @@ class Report:
         """Write the figures, report.md and report.json into `out`/`paper`, and return that folder."""
         folder = free_folder(out, self.paper, overwrite)
         folder.mkdir(parents=True, exist_ok=True)
-        # Finished aside first, so that a failure leaves no mixture of two reports.
+        # Write into a scratch folder first, so that a failure leaves no mixture of two reports.
         with tempfile.TemporaryDirectory(dir=folder, prefix=".fhnjax.") as scratch:
             for picture in self.figures:
                 pictures.write(picture.figure, Path(scratch, picture.file))
@@ -125,7 +125,7 @@ class Report:
         return folder
 
     def json(self) -> str:
-        """Infinity, which JSON lacks, is the text "inf" or "-inf"."""
+        """The text of report.json. Infinity, which JSON lacks, is written as "inf" or "-inf"."""
         content = {
             "paper": self.paper,
             "citation": self.citation,
@@ -138,7 +138,7 @@ class Report:
         return json.dumps(_plain(content, "The report", infinity=str), indent=1, ensure_ascii=False) + "\n"
 
     def markdown(self) -> str:
-        """All text is shown literally: none of it is taken as markup."""
+        """The text of report.md. Titles, captions and cells are escaped, so that none is taken as markup."""
         return "\n\n".join(self._blocks()) + "\n"
 
     def _blocks(self) -> Iterator[str]:

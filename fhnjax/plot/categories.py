@@ -30,7 +30,7 @@ def require_defaults(measure: str, reduce: str, scale: str) -> None:
         raise InputError(f"{measure} has categories, and reduce and scale are for numbers. Leave them out.")
 
 
-class Votes:
+class CategoryCounts:
     """How many seeds are in each category, over `axes`. If those hold "seed", each seed stands alone."""
 
     def __init__(self, part: xarray.Dataset, measure: str, axes: Sequence[str]) -> None:
@@ -51,20 +51,20 @@ class Votes:
         return style.FAILED if self.names[k] == "diverged" else _COLOURS[k % len(_COLOURS)]
 
     def label(self, k: int) -> str:
-        return style.listed(style.plain(self.names[k]))
+        return style.legend_label(style.plain(self.names[k]))
 
 
-def regions(ax: Axes, votes: Votes, edges: cells.Edges) -> list[Artist]:
+def regions(ax: Axes, counted: CategoryCounts, edges: cells.Edges) -> list[Artist]:
     """Colour each cell by its most frequent category, and return the keys for a legend."""
-    count = len(votes.names)
-    colours = ListedColormap([votes.colour(k) for k in range(count)])
-    ax.pcolormesh(*edges, votes.commonest, cmap=colours, norm=Normalize(-0.5, count - 0.5), rasterized=True)
+    count = len(counted.names)
+    colours = ListedColormap([counted.colour(k) for k in range(count)])
+    ax.pcolormesh(*edges, counted.commonest, cmap=colours, norm=Normalize(-0.5, count - 0.5), rasterized=True)
     keys: list[Artist] = [
-        Patch(facecolor=votes.colour(k), edgecolor="0.6", linewidth=0.4, label=votes.label(k))
-        for k in votes.present
-        if (votes.commonest == k).any()
+        Patch(facecolor=counted.colour(k), edgecolor="0.6", linewidth=0.4, label=counted.label(k))
+        for k in counted.present
+        if (counted.commonest == k).any()
     ]
-    if (split := (votes.counts > 0).sum(0) > 1).any():
+    if (split := (counted.counts > 0).sum(0) > 1).any():
         look = {"facecolor": "none", "edgecolor": "0.15", "hatch": "////"}
         keys.append(cells.cover(ax, split, edges, "seeds disagree", **look))
         cells.outline(ax, split, edges, "0.15", min(0.4, 40 / max(split.shape)))
@@ -72,30 +72,37 @@ def regions(ax: Axes, votes: Votes, edges: cells.Edges) -> list[Artist]:
 
 
 def levels(
-    ax: Axes, votes: Votes, places: np.ndarray, label: str, direction: str, colour: str, *, joined: bool
+    ax: Axes,
+    counted: CategoryCounts,
+    places: np.ndarray,
+    label: str,
+    direction: str,
+    colour: str,
+    *,
+    joined: bool,
 ) -> None:
-    """One run per place, with the categories as rows. The two directions lie just apart."""
+    """Draw one seed's category along an axis, with a row per category. A scan's directions are offset."""
     ax.plot(
         places,
-        votes.commonest + {"up": 0.08, "down": -0.08}.get(direction, 0),
+        counted.commonest + {"up": 0.08, "down": -0.08}.get(direction, 0),
         color=colour,
         drawstyle="steps-mid",
         label=label,
-        **style.line_look(direction, np.isfinite(votes.commonest), joined=joined),
+        **style.line_look(direction, np.isfinite(counted.commonest), joined=joined),
     )
-    ax.set_yticks(range(len(votes.names)), [style.plain(name) for name in votes.names])
-    ax.set_ylim(-0.5, len(votes.names) - 0.5)
+    ax.set_yticks(range(len(counted.names)), [style.plain(name) for name in counted.names])
+    ax.set_ylim(-0.5, len(counted.names) - 0.5)
 
 
-def shares(ax: Axes, votes: Votes, part: xarray.Dataset, measure: str, x: str) -> None:
-    """The share of each category that occurs, in a band for its interval where it does."""
+def shares(ax: Axes, counted: CategoryCounts, part: xarray.Dataset, measure: str, x: str) -> None:
+    """Draw each category's share of the seeds, with a band for its 95% interval where the category occurs."""
     found, places, direction = regime_shares(part, measure), part[x].values, cuts.direction_of(part)
-    for k in votes.present:
-        one, colour = found.isel(regime=k), _YELLOW_AS_LINE.get(votes.colour(k), votes.colour(k))
+    for k in counted.present:
+        one, colour = found.isel(regime=k), _YELLOW_AS_LINE.get(counted.colour(k), counted.colour(k))
         share, low, high = (one[name].values for name in ("share", "low", "high"))
         look = style.line_look(direction, np.isfinite(share))
         ax.plot(
-            places, share, color=colour, label=votes.label(k) + f", {direction}" * bool(direction), **look
+            places, share, color=colour, label=counted.label(k) + f", {direction}" * bool(direction), **look
         )
         # The intervals of all absent categories are the same, and would pile up into one murky band.
         seen = np.convolve(np.pad(share > 0, 1), [1, 1, 1], "valid") > 0

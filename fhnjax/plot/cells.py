@@ -17,7 +17,7 @@ from fhnjax.plot.seeds import Gap
 Edges = tuple[np.ndarray, np.ndarray]
 
 _FEW_CELLS = 100
-# By (kind, whole). Hatching tells them apart where colour does not, as in print.
+# The style of each `Gap`, by (kind, whole). Hatching tells gaps apart where colour does not, as in print.
 _LOOKS: dict[tuple[str, bool], dict[str, Any]] = {
     ("failed", True): {"facecolor": style.FAILED, "edgecolor": "white", "hatch": "xxx"},
     ("undefined", True): {"facecolor": style.UNDEFINED},
@@ -30,6 +30,7 @@ _DIAGRAM_POINTS = 250
 
 
 def cover(ax: Axes, where: np.ndarray, edges: Edges, label: str, **look: Any) -> Patch:
+    """Lay one patch over the cells in `where`, made of a rectangle for each stretch of them in a row."""
     steps = np.diff(np.pad(where, ((0, 0), (1, 1))).astype(int))
     (rows, starts), (_, ends) = np.nonzero(steps == 1), np.nonzero(steps == -1)
     left, right, bottom, top = edges[0][starts], edges[0][ends], edges[1][rows], edges[1][rows + 1]
@@ -65,7 +66,7 @@ def mark_note(ax: Axes, note: Note, x: np.ndarray, y: np.ndarray) -> Artist:
     rows, columns = np.nonzero(note.where)
     cell = _DIAGRAM_POINTS / max(note.where.shape)
     if (patch := math.ceil(3 * note.least / cell)) > 1 and note.name == "drifting":
-        # Signs in every cell would hide the diagram. Each patch keeps the one nearest its middle.
+        # A sign in every cell would hide the diagram. Each square of cells keeps the sign nearest its middle.
         order = np.argsort(np.hypot(rows % patch - patch // 2, columns % patch - patch // 2), kind="stable")
         kept = order[
             np.unique(np.stack([rows[order], columns[order]]) // patch, axis=1, return_index=True)[1]

@@ -109,21 +109,21 @@ def _colour(number: int) -> str:
 def _categories(
     ax: Axes, part: xarray.Dataset, measure: str, x: str, number: int, fixed: Sequence[str]
 ) -> list[Gap]:
-    votes, direction = categories.Votes(part, measure, (x,)), cuts.direction_of(part)
-    if votes.seeds > 1:
-        categories.shares(ax, votes, part, measure, x)
-        ax.set_ylabel(style.plain(f"{measure}: share of {votes.seeds:,} seeds"))
+    counted, direction = categories.CategoryCounts(part, measure, (x,)), cuts.direction_of(part)
+    if counted.seeds > 1:
+        categories.shares(ax, counted, part, measure, x)
+        ax.set_ylabel(style.plain(f"{measure}: share of {counted.seeds:,} seeds"))
         style.set_title(ax, *fixed, notes.refinement(part))
     else:
         label = _label(part, measure, seed_phrase(part, (x,), ""))
-        categories.levels(ax, votes, part[x].values, label, direction, _colour(number), joined=x != "seed")
+        categories.levels(ax, counted, part[x].values, label, direction, _colour(number), joined=x != "seed")
         ax.set_ylabel(style.plain(measure))
-    return votes.gaps
+    return counted.gaps
 
 
 def _label(part: xarray.Dataset, measure: str, seeds: str) -> str:
     phrases = [measure, seeds, *cuts.fixed_phrases(part), notes.refinement(part)]
-    return style.listed(style.wrapped(phrases, 64))
+    return style.legend_label(style.wrapped(phrases, 64))
 
 
 def _numbers(
@@ -134,7 +134,7 @@ def _numbers(
     names = ax.get_ylabel().split(", ") if number else []
     ax.set_ylabel(", ".join(dict.fromkeys([*names, readable(measure)])))
 
-    # Values under the floor leave through the bottom of the axes, and have no say in its limits.
+    # Values under the floor are drawn below the frame, and must not affect its limits.
     limits = copy.deepcopy(ax.dataLim)
     lowest, values, highest = (
         np.where(shown.log & (y < shown.floor), shown.floor / 100, y)
@@ -156,7 +156,7 @@ def _numbers(
 def _mark(
     ax: Axes, places: np.ndarray, gaps: list[Gap], noted: list[notes.Note], own: str, suffix: str
 ) -> None:
-    """Marks lie outside the frame, where they cannot be read as values, in rows above any earlier ones.
+    """Draw marks above the frame, where they cannot be read as values, in rows above any earlier marks.
 
     `own` is the curve's colour, where several curves must be told apart.
     """

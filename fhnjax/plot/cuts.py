@@ -36,11 +36,11 @@ def require_measures(result: xarray.Dataset) -> None:
 
 
 def measure_names(result: xarray.Dataset, measure: str | None) -> list[str]:
-    """The one asked for, or else all."""
+    """The name of the measure that was asked for, or else the names of all, in the user's order."""
     names = [str(name) for name in result.data_vars if name != "status"]
     if not names or (measure is not None and measure not in names):
         raise unknown("measure", measure, names)
-    # A store gives its variables back in any order; the experiment has the user's.
+    # A store gives its variables back in any order. The experiment's description has the user's order.
     described = str(result.attrs.get("experiment", "")).rpartition('"measures"')[2]
     return [measure] if measure else sorted(names, key=lambda name: described.find(f'"name": "{name}"'))
 
@@ -101,16 +101,17 @@ def cut(result: xarray.Dataset, wanted: Sequence[str | None], at: At) -> tuple[x
         )
     spare = sorted((name for name in free if name not in named), key=lambda name: rest.sizes[name] == 1)
     kept = [spare.pop(0) if name is None else name for name in wanted]
-    middles = {name: np.argsort(rest[name].values)[rest.sizes[name] // 2] for name in spare}
-    return rest.isel(middles).sortby(kept), kept
+    return _at_middles(rest, spare).sortby(kept), kept
 
 
 def one_point(result: xarray.Dataset, at: At) -> xarray.Dataset:
-    """With all its seeds. Axes that `at` leaves open are cut at their middle value."""
+    """The sweep at one point, with all its seeds. Axes that `at` leaves open are cut at their middle."""
     rest = select(result, at)
-    return rest.isel(
-        {name: np.argsort(rest[name].values)[rest.sizes[name] // 2] for name in axis_names(rest)}
-    )
+    return _at_middles(rest, axis_names(rest))
+
+
+def _at_middles(result: xarray.Dataset, axes: Sequence[str]) -> xarray.Dataset:
+    return result.isel({name: np.argsort(result[name].values)[result.sizes[name] // 2] for name in axes})
 
 
 def number_name(result: xarray.Dataset, measure: str | None) -> str:
@@ -138,7 +139,7 @@ def fixed_phrases(result: xarray.Dataset) -> list[str]:
 
 
 def _shown(value: Any) -> str:
-    """Short where that is exact but for rounding, and otherwise with digits enough to find it again."""
+    """A value as text: a round number in full, and any other with the six digits that `at` needs."""
     if not isinstance(value, float):
         return str(value)
     return f"{value:.12g}" if float(f"{value:.10g}") == float(f"{value:.14g}") else f"{value:.6g}"
@@ -157,7 +158,7 @@ def _position(path: str, values: np.ndarray, given: Any) -> int:
         raise InputError(f"{path} = {given!r} is not a number. Give one such as {_shown(values[0].item())}.")
     distances = np.abs(values - value)
     nearest, *others = np.argsort(distances)
-    # Six digits name a value, and so do the four of a tick's label, unless its neighbour shares them.
+    # Accept a value given to six digits, or to the four of a tick label, if it clearly names one value.
     digits = 5e-4 if float(f"{values[nearest]:.4g}") == value else 5e-6
     slack = 0 if path == "seed" else digits * abs(value) + 1e-15 * np.abs(values).max()
     if distances[nearest] > min(slack, distances[others[0]] / 100 if others else np.inf):

@@ -33,12 +33,12 @@ def phase_diagram(
 
     Args:
         result: A sweep with at least two axes.
-        measure: Default: the sweep's first.
+        measure: The measure to draw. Default: the sweep's first.
         x, y: The axes' paths. Default: the first that are free and have several values.
         at: The value at which to cut each further axis, and perhaps one "seed". An axis left out is cut
             at its middle value. The title says where. A scan's "direction" is "up" unless given.
         reduce: How the seeds that have a value become one number.
-        scale: That of the colours. "auto" is log for an error that spans two decades or more.
+        scale: The colour scale. "auto" is log for an error that spans two decades or more.
         marks: Which points get a small sign: any of "drifting", "step_check" and "simulated".
         ax: Where to draw. Default: a new figure.
     """
@@ -56,8 +56,8 @@ def phase_diagram(
     scales.set_up_axis(ax, "y", y, up)
     edges = scales.cell_edges(ax, "x", across), scales.cell_edges(ax, "y", up)
     if is_categorical:
-        votes = categories.Votes(part, measure, (y, x))
-        handles, gaps = categories.regions(ax, votes, edges), votes.gaps
+        counted = categories.CategoryCounts(part, measure, (y, x))
+        handles, gaps = categories.regions(ax, counted, edges), counted.gaps
         phrases = [measure, seed_phrase(part, (y, x), "most frequent")]
     else:
         handles, gaps = _colours(ax, measure, reduced.values, shown, edges), reduced.gaps

@@ -11,7 +11,7 @@ RESPONSE = "response_u"
 
 
 def between_neurons(run: xarray.Dataset, ax: Axes) -> None:
-    """`sync_error` at each time. Equal means over space can hide unequal fields, and this cannot."""
+    """Draw `sync_error` at each time. It shows unequal fields even where their means over space are equal."""
     with np.errstate(over="ignore", invalid="ignore"):
         squares = places.mean_over_space(run["u"].var("neuron", skipna=False))
     _gap(run, np.sqrt(squares.values), "RMS of u − ū", ax)
@@ -39,7 +39,7 @@ def _gap(run: xarray.Dataset, values: np.ndarray, label: str, ax: Axes) -> None:
 
 
 def drive_and_response(run: xarray.Dataset, ax: Axes) -> None:
-    """The neuron that is furthest from its twin on average, so that agreement here speaks for all."""
+    """Draw the neuron that is furthest from its response on average, so that all others agree better."""
     time, (drives, responses) = run["time"].values, (runs.samples(run, name) for name in ("u", RESPONSE))
     with np.errstate(over="ignore", invalid="ignore"):
         worst = int(np.nansum(np.abs(drives - responses), 0).argmax())
@@ -48,7 +48,7 @@ def drive_and_response(run: xarray.Dataset, ax: Axes) -> None:
     drive, response = runs.drawable(values, low, high).T
     ax.plot(time, drive, color="0.7", linewidth=2.5, label="drive")
     ax.plot(time, response, color=style.LINE_COLOURS[0], linewidth=1, label="response")
-    ax.set(xlabel="time", ylabel="u", ylim=(low - (high - low) / 20, high + (high - low) / 20))
+    ax.set(xlabel="time", ylabel="u", ylim=style.padded(low, high))
     if len(time) > 1:
         ax.set_xlim(time[0], time[-1])
     style.set_title(

@@ -15,7 +15,8 @@ from fhnjax.plot import places, runs, style, windows
 if TYPE_CHECKING:
     from fhnjax.model.model import Model
 
-# With more swings over its whole range a curve is a solid block. Its running mean spans 1 / the second.
+# A curve that travels its whole range more than _MOST_SWINGS times looks like a solid block. It then gets a
+# running mean over 1 / _SMOOTHING of its samples.
 _MOST_SWINGS, _SMOOTHING = 100, 50
 _PHASE_KEYS = {"phase", "centre_u", "centre_v"}
 
@@ -51,15 +52,13 @@ def raster(
     """Draw a dot for each spike, with time across and one row per neuron.
 
     Args:
-        result: A whole run, or the result of `fhnjax.analyse` for other spike levels.
+        result: A whole run. To detect spikes at other levels, give the result of `fhnjax.analyse`.
         window: The first and the last time; "all"; or "auto", which shows only the last cycles of a long run.
         model: The model that made the run. Only one with Python functions needs to be given.
         ax: Where to draw. Default: a new figure.
     """
-    spikes, (first, last) = (
-        _analysed(result, model, "sync_error")["spike_times"],
-        windows.span(result, window),
-    )
+    spikes = _analysed(result, model, "sync_error")["spike_times"]
+    first, last = windows.span(result, window)
     neurons, numbers = np.nonzero((spikes.values >= first) & (spikes.values <= last))
     ax, count = style.axes_or_new(ax), spikes.sizes["neuron"]
     look = {"markersize": float(np.clip(200 / count, 1, 12)), "rasterized": len(neurons) > style.MOST_VECTORS}
@@ -86,8 +85,8 @@ def order(
     Where r swings too often to be read, a running mean is drawn over it.
 
     Args:
-        result: A whole run, whose phase is that of its experiment's measures; or the result of
-            `fhnjax.analyse`, as for a group.
+        result: A whole run, with phases as its experiment's measures define them. For other phases, or for
+            one group, give the result of `fhnjax.analyse`.
         window, model, ax: As in `raster`.
     """
     with warnings.catch_warnings():

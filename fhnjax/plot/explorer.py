@@ -27,7 +27,11 @@ _NO_CLICKS = (
 
 
 class Explorer:
-    """What `explore` returns. `run` is the run that `figure` shows, and `at` is where; None until a pick."""
+    """What `explore` returns.
+
+    `run` is the run that `figure` shows, and `at` is its point in the sweep. Both are None until a point is
+    picked.
+    """
 
     def __init__(self, part: xarray.Dataset, measure: str, axes: list[str], model: "Model") -> None:
         self._part, self._measure, self._axes, self._model = part, measure, axes, model
@@ -39,7 +43,8 @@ class Explorer:
         self._right.suptitle("no point picked yet", fontsize="medium", color="0.4")
         if not _takes_clicks(self.figure):
             self.figure.supxlabel(_NO_CLICKS, fontsize="small", color="0.4")
-        # Matplotlib would hold a bound method weakly, and go deaf unless the user kept this object.
+        # Matplotlib holds a bound method weakly, so clicks would stop working unless the user kept this
+        # object.
         self.figure.canvas.mpl_connect("button_press_event", lambda event: self._clicked(event))
 
     def __repr__(self) -> str:

@@ -9,7 +9,7 @@ from fhnjax.errors import InputError
 from fhnjax.plot import cuts, images, places, runs, style
 
 _PIXELS = 300
-# A box that is longer than this for its width is stretched to fill the frame.
+# A box whose aspect ratio is above this is stretched to fill the frame.
 _MOST_ELONGATED = 4
 
 
@@ -43,7 +43,7 @@ def field(result: xarray.Dataset, variable: str = "u", *, at: cuts.At = None, ax
 
 
 def spatial_run(result: xarray.Dataset) -> xarray.Dataset:
-    """As `runs.as_run`, which a single time may pass too."""
+    """As `runs.as_run` for a spatial run, which may have been cut at a single time."""
     if not cuts.is_sweep(result) and not places.is_spatial(result):
         raise InputError("This run has no space, and so no field. Draw it with traces or space_time.")
     return runs.as_run(result, needs_time=False)
@@ -60,7 +60,7 @@ def last_kept(run: xarray.Dataset) -> int:
 
 
 def shared_extent(run: xarray.Dataset, parts: list[xarray.Dataset], variable: str) -> tuple[float, float]:
-    """One range for these cuts. A single time cannot tell a blow-up, so a failed run is judged whole."""
+    """One range of values for all `parts`. A failed run is judged over all times, to find its blow-up."""
     if runs.failure(run) and "time" in run.dims:
         values = runs.named(run, variable).transpose("time", ...).values
         return runs.extent(run, values.reshape(len(values), -1))
@@ -70,7 +70,7 @@ def shared_extent(run: xarray.Dataset, parts: list[xarray.Dataset], variable: st
 def draw(
     ax: Axes, part: xarray.Dataset, variable: str, limits: tuple[float, float], note: str = ""
 ) -> AxesImage | None:
-    """One neuron over one or two dimensions. A line has no image to return."""
+    """Draw one neuron over one or two dimensions. Return the image, or None if a line was drawn."""
     names, (low, high) = free(part), limits
     if not names or min(part.sizes[name] for name in names) < 2:
         raise InputError("This cut of the run leaves no stretch of time or space to draw. Fix less of it.")
@@ -79,8 +79,7 @@ def draw(
     phrases = [f"neuron {runs.neuron_names(part)[0]}", *places.phrases(part)]
     if len(names) == 1:
         ax.plot(part[names[0]], runs.drawable(values, low, high), color=style.LINE_COLOURS[0])
-        margin = (high - low) / 20
-        ax.set(xlabel=names[0], ylabel=style.plain(variable), ylim=(low - margin, high + margin))
+        ax.set(xlabel=names[0], ylabel=style.plain(variable), ylim=style.padded(low, high))
         style.set_title(ax, *phrases, note)
         return None
 

@@ -13,12 +13,12 @@ from fhnjax.errors import InputError
 from fhnjax.plot import style
 
 MOST_COLUMNS = 4000
-# Images are smoothed when drawn, against aliasing. With this many rows, that cannot blur few neurons.
+# Images are smoothed against aliasing. Rows and columns are repeated up to this count, so they stay sharp.
 _LEAST_PIXELS = 1000
 
 
 def columns(time: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, tuple[float, float], str]:
-    """`values` in blocks of time few enough to draw, the span that they cover, and a phrase that says so."""
+    """`values` averaged into at most MOST_COLUMNS blocks of time, their span, and a phrase for the title."""
     spacing = (time[-1] - time[0]) / (len(time) - 1) if len(time) > 1 else 1.0
     if not np.allclose(np.diff(time), spacing, rtol=1e-3, atol=0):
         raise InputError("The times of this run are not evenly spaced. Select a stretch of it with a slice.")
@@ -56,7 +56,7 @@ def draw(
 
 
 def colour_bar(image: AxesImage, beside: list[Axes], variable: str, values: np.ndarray) -> None:
-    """With an arrow at each end that `values` go past."""
+    """Add a colour bar, with an arrow at each end that `values` go past."""
     low, high = image.get_clim()
     extend = ("neither", "min", "max", "both")[bool((values < low).any()) + 2 * bool((values > high).any())]
     shape: dict[str, Any] = {"pad": 0.02, "aspect": 30} if len(beside) > 1 else {}

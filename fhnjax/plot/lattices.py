@@ -54,7 +54,8 @@ def lattice(
         names = [x for x in cuts.measure_names(part, variable) if part[x].dims == ("neuron",)]
         if not names:
             raise InputError(
-                f"{variable or 'This result'} has no value for each neuron. Measure phase_velocity."
+                f"{variable or 'This result'} has no value for each neuron. "
+                "Use a measure over neurons, such as phase_velocity."
             )
         values, phrases, variable = part[names[0]].values, cuts.fixed_phrases(part), names[0]
     else:
@@ -90,7 +91,7 @@ def animation(
     `IPython.display.HTML(x.to_jshtml())`.
 
     Args:
-        result: A run. Of a spatial one the first neuron is shown, and of a box its middle plane.
+        result: A run. A spatial run shows its first neuron, and in three dimensions the middle plane.
         variable: "u", "v", or another of the neuron's variables.
         window: As in `raster`.
         shape: As in `lattice`.
@@ -121,21 +122,16 @@ def animation(
         values = values.reshape(-1, *shape)
         show = _image(ax, values[0], variable, limits).set_array
     else:
-        show = ax.plot(frames[names[0]], values[0], "-" if is_field else ".", color=style.LINE_COLOURS[0])[
-            0
-        ].set_ydata
-        ax.set(
-            xlabel=names[0],
-            ylabel=style.plain(variable),
-            ylim=(low - (high - low) / 20, high + (high - low) / 20),
-        )
+        lines = ax.plot(frames[names[0]], values[0], "-" if is_field else ".", color=style.LINE_COLOURS[0])
+        show = lines[0].set_ydata
+        ax.set(xlabel=names[0], ylabel=style.plain(variable), ylim=style.padded(low, high))
 
     def frame(k: int) -> Any:
         show(values[k])
         ax.set_title(f"t = {run['time'].values[k]:.6g}", fontsize="medium", loc="left")
 
     frame(0)
-    # A layout that is worked out for every frame is slow, and trembles.
+    # Fix the layout once. Working it out for every frame is slow, and makes the picture jitter.
     figure.draw_without_rendering()
     figure.set_layout_engine("none")
     return FuncAnimation(figure, frame, len(values), interval=1000 / FRAMES_PER_SECOND)

@@ -28,7 +28,7 @@ _WORDS = {
 
 
 def readable(name: str) -> str:
-    """Of a measure, a dimension or a dotted path: "couplings.inner.strength" is "inner coupling strength"."""
+    """The label of a measure, dimension or path: "couplings.inner.strength" is "inner coupling strength"."""
     first, *rest = name.split(".")
     if name in _WORDS:
         return _WORDS[name]

@@ -1,4 +1,4 @@
-"""What a sweep says of its points besides their values: which drift, hang on the step, or were filled in."""
+"""Marks for a sweep's points: which still drift, which depend on the step, and which were simulated."""
 
 import json
 from collections.abc import Sequence
@@ -30,13 +30,13 @@ class Note(NamedTuple):
 
 
 def of(part: xarray.Dataset, axes: Sequence[str], marks: Marks) -> list[Note]:
-    """Those of `marks` that hold somewhere, in any seed."""
+    """The `marks` that apply to at least one point, in any seed."""
     wanted = [marks] if isinstance(marks, str) else list(marks)
     for name in wanted:
         if name not in _NOTES:
             raise unknown("mark", name, _NOTES)
     if marks == DOUBTS and not json.loads(part.attrs.get("step_check", "{}")).get("depends_on_step"):
-        wanted.remove("step_check")  # A few points tip at any step.
+        wanted.remove("step_check")  # A few points near a boundary change at any step.
     found = []
     for name, look in _NOTES.items():
         if name in wanted and (name in part.coords or name in part.attrs):

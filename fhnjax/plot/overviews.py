@@ -104,7 +104,7 @@ def _array(part: xarray.Dataset, measure: str, dimensions: list[str], scale: Sca
 
 
 def _axis_of_curves(part: xarray.Dataset, measure: str) -> str | None:
-    """The one of two axes that has few values, if the other has many."""
+    """The axis whose few values each get a curve, if the sweep has one other axis with many values."""
     names = sorted(cuts.axis_names(part), key=lambda name: part.sizes[name])
     is_few = len(names) == 2 and part.sizes[names[0]] <= cuts.FEW_VALUES < part.sizes[names[1]]
     return names[0] if is_few and not categories.is_categorical(part, measure) else None

@@ -76,7 +76,7 @@ def remaining(run: xarray.Dataset) -> str:
 
 
 def mean_over_space(values: xarray.DataArray) -> xarray.DataArray:
-    """Weighted, since the nodes are unevenly spaced. A lost value at one node is a lost mean."""
+    """The mean weighted by volume, since the nodes are unevenly spaced. NaN at one node makes it NaN."""
     axes = [axis for axis in AXES if axis in values.dims]
     if not axes:
         return values

@@ -35,13 +35,10 @@ def posterior(
         )
     draws = found.posterior.samples["posterior"].to_dataset()
     names = list(map(str, draws.data_vars))
-    shown = (
-        names[:_MOST_SHOWN]
-        if parameters is None
-        else [parameters]
-        if isinstance(parameters, str)
-        else list(parameters)
-    )
+    if parameters is None:
+        shown = names[:_MOST_SHOWN]
+    else:
+        shown = [parameters] if isinstance(parameters, str) else list(parameters)
     for name in set(shown) - set(names):
         raise unknown("parameter", name, names)
     side = max(5.0, _INCHES * len(shown))

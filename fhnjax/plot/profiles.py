@@ -24,7 +24,7 @@ def own_dimensions(result: xarray.Dataset, measure: str) -> list[str]:
 
 
 def _named(result: xarray.Dataset, measure: str | None, count: int, kind: str, suffix: str = "") -> str:
-    """The measure, or the first with so many dimensions of its own, of which the last ends in `suffix`."""
+    """The measure asked for, or else the first with `count` own dimensions whose last ends in `suffix`."""
     cuts.require_measures(result)
     for name in cuts.measure_names(result, measure):
         own = own_dimensions(result, name)
@@ -36,7 +36,10 @@ def _named(result: xarray.Dataset, measure: str | None, count: int, kind: str, s
 
 
 def _one_run(part: xarray.Dataset, measure: str) -> tuple[xarray.DataArray, list[str]]:
-    """Seeds are averaged, unless the measure is over neurons: each seed's pattern lies elsewhere."""
+    """The mean over seeds, and phrases for the title.
+
+    A profile over neurons takes the first seed instead, since each seed puts its pattern on other neurons.
+    """
     part, own = cuts.directions(part)[0], own_dimensions(part, measure)
     if part.sizes.get("seed", 1) == 1 or own == ["neuron"]:
         part = part.isel(seed=0) if "seed" in part.dims else part
@@ -68,9 +71,9 @@ def profile(
 
     Args:
         result: A sweep, or the result of `fhnjax.analyse`.
-        measure: Default: the first that has one dimension of its own.
+        measure: The measure to draw. Default: the first that has one dimension of its own.
         x, at: The axis, and where the others are cut, as in `phase_diagram`.
-        scale: "auto" is log for a spectrum.
+        scale: The scale of the values. "auto" is log for a spectrum.
         ax: Where to draw. Default: a new figure.
     """
     measure = _named(result, measure, 1, "profile or spectrum")
@@ -179,7 +182,7 @@ def matrix(result: xarray.Dataset, measure: str, at: cuts.At, ax: Axes) -> xarra
 
 
 def _image(ax: Axes, values: xarray.DataArray, label: str) -> None:
-    # The ones on the diagonal would leave the colours no room for the rest.
+    # The colour range leaves out the diagonal, whose ones would make all other correlations look pale.
     apart = values.values[np.eye(len(values), values.shape[1]) == 0]
     size = float(np.abs(apart[np.isfinite(apart)]).max(initial=0)) or 1.0
     image = ax.imshow(

@@ -14,7 +14,8 @@ from fhnjax.plot import cuts, runs, style
 if TYPE_CHECKING:
     from fhnjax.model.model import Model
 
-# A path is coarse if u crosses this share of its range between two samples. It then gets about so many more.
+# A trajectory is too coarse if u crosses the share _JUMP of its range between two samples. It is then solved
+# again with about _FINER times as many samples.
 _JUMP, _FINER = 0.4, 16
 _MOST_VALUES = 2**24
 
@@ -60,16 +61,13 @@ def run_again(point: xarray.Dataset, model: "Model | None") -> tuple[xarray.Data
 
 
 def more_finely(run: xarray.Dataset, model: "Model", chosen: list[int]) -> list[np.ndarray] | None:
-    """u and v of the `chosen` neurons at finer samples. None if those are not needed, or are too dear."""
+    """u and v of the `chosen` neurons at finer samples. None if those are not needed, or cost too much."""
     from fhnjax.api import run as solve
 
     if "choices" not in run.attrs or run["status"].any() or model.space is not None or run.sizes["time"] < 2:
         return None
-    u, time, (options,) = (
-        runs.samples(run, "u")[:, chosen],
-        run["time"].values,
-        json.loads(run.attrs["choices"]),
-    )
+    u, time = runs.samples(run, "u")[:, chosen], run["time"].values
+    (options,) = json.loads(run.attrs["choices"])
     stride = (
         round(options["save_every"] / options["dt"] * 2 ** options["halvings"]) if "dt" in options else _FINER
     )
@@ -84,7 +82,7 @@ def more_finely(run: xarray.Dataset, model: "Model", chosen: list[int]) -> list[
     again = again.sel(
         neuron=run["neuron"].values[chosen], time=slice(time[0] - options["save_every"] / 2, None)
     )
-    # Chaos or an edit may have set the two apart.
+    # The two runs may differ, through chaos or because the user edited the dataset.
     is_same = again["u"].values[::factor].shape == u.shape and abs(
         again["u"].values[::factor] - u
     ).max() < 0.05 * np.ptp(u)

@@ -42,7 +42,7 @@ def of_points(result: xarray.Dataset, model: "Model | None", figure: Figure | No
 
 
 def of_fields(result: xarray.Dataset, figure: Figure | None) -> Figure:
-    """Fields on one colour scale, above the course in time if the run has not been cut at one time."""
+    """Draw fields on one colour scale. Unless the run was cut at one time, time series go below them."""
     run = fields.spatial_run(result)
     parts, count = _cuts(run), run.sizes["neuron"]
     shown = min(count, _MOST_FIELDS)
@@ -75,7 +75,7 @@ def _stacked(figure: Figure, *heights: float) -> list[Figure | SubFigure]:
 
 
 def _cuts(run: xarray.Dataset) -> list[xarray.Dataset]:
-    """A plane at four times. A box in its three middle planes, after one of them at two earlier times."""
+    """A plane at four times; or a box's middle z plane at three times, then its middle y and x planes."""
     if len(fields.free(run)) <= 2:
         return [run]
     is_box = len(places.axes_of(run)) == 3

@@ -68,12 +68,12 @@ def named(run: xarray.Dataset, variable: str) -> xarray.DataArray:
 
 
 def samples(run: xarray.Dataset, variable: str) -> np.ndarray:
-    """Over (time, neuron). A field is reduced to its mean, which `place` owns up to."""
+    """The variable over (time, neuron). A field is reduced to its mean, which `place` notes in the title."""
     return places.mean_over_space(named(run, variable)).transpose("time", "neuron").values
 
 
 def place(run: xarray.Dataset) -> list[str]:
-    """What `samples` shows of a spatial run."""
+    """Phrases for a title that say what `samples` shows of a spatial run."""
     over = places.remaining(run)
     return [over and f"mean over {over}", *places.phrases(run)]
 

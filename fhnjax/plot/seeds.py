@@ -25,8 +25,8 @@ class Gap(NamedTuple):
 
     where: np.ndarray
     label: str
-    kind: Literal["failed", "undefined", "missing"]  # an undefined measure is that of a run that was fine
-    whole: bool  # or else only some seeds are affected
+    kind: Literal["failed", "undefined", "missing"]  # "undefined": the run was fine, but has no value
+    whole: bool  # whether no seed has a value, rather than only some
 
 
 @dataclasses.dataclass

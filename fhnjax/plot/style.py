@@ -22,7 +22,7 @@ _MOST_DOTS = 60
 
 
 def new_figure() -> Figure:
-    """One that pyplot knows, so that notebooks and `plt.show()` show it."""
+    """A figure that pyplot manages, so that notebooks and `plt.show()` show it."""
     import matplotlib.pyplot as plt
 
     return plt.figure(layout="constrained")
@@ -38,18 +38,24 @@ def axes_or_new(ax: Axes | None) -> Axes:
     return new_figure().add_subplot() if ax is None else ax
 
 
+def padded(low: float, high: float) -> tuple[float, float]:
+    """Limits for an axis, with a margin of 5% at each end."""
+    margin = (high - low) / 20
+    return low - margin, high + margin
+
+
 def plain(text: object) -> str:
     """Text that Matplotlib will not read as mathematics."""
     return str(text).replace("$", r"\$") if matplotlib.rcParams["text.parse_math"] else str(text)
 
 
-def listed(label: str) -> str:
-    """Legends pass over a label that begins with an underscore."""
+def legend_label(label: str) -> str:
+    """`label` made safe for a legend, which would skip one that begins with an underscore."""
     return "\N{ZERO WIDTH SPACE}" * label.startswith("_") + label
 
 
 def line_look(direction: str, known: np.ndarray, *, joined: bool = True) -> dict[str, Any]:
-    """A curve's markers point the way that a scan went."""
+    """Matplotlib's options for a curve. The markers of a scan point in its direction."""
     count = len(known)
     dotted = _alone(known) | (count <= _MOST_DOTS or not joined)
     if direction:
@@ -72,7 +78,7 @@ def band(
 
 
 def _alone(known: np.ndarray) -> np.ndarray:
-    """A value with no neighbour makes no line and no band, so it needs a dot and a bar."""
+    """Which known values have no known neighbour. They make no line or band, and so need a dot or a bar."""
     padded = np.pad(known, 1)
     return known & ~padded[:-2] & ~padded[2:]
 
@@ -89,7 +95,7 @@ def set_title(ax: Axes, *phrases: str) -> None:
 
 
 def legend_below(ax: Axes, handles: Sequence[Artist], columns: int = 2) -> None:
-    """Under the x label, where it hides no data. A label that several artists share comes once."""
+    """Put a legend under the x label, where it hides no data. A label that artists share appears once."""
     entries: dict[str, Artist] = {}
     for handle in handles:
         entries.setdefault(str(handle.get_label()), handle)

@@ -33,9 +33,7 @@ def traces(
     low, high = runs.extent(run, values if with_band else values[:, chosen])
 
     ax = style.axes_or_new(ax)
-    ax.set(
-        xlabel="time", ylabel=style.plain(variable), ylim=(low - (high - low) / 20, high + (high - low) / 20)
-    )
+    ax.set(xlabel="time", ylabel=style.plain(variable), ylim=style.padded(low, high))
     for k, i in enumerate(chosen):
         label = style.plain(f"{row} {names[i]}") if len(chosen) <= len(colours) else None
         ax.plot(

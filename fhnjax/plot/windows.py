@@ -10,7 +10,7 @@ from fhnjax.errors import InputError
 from fhnjax.plot import runs
 
 Window = Sequence[float] | Literal["auto", "all"]
-# Past the first number of cycles a picture is a blur, and only the second number is drawn.
+# A run of more than _MOST_CYCLES cycles is a blur, so only its last _SHOWN_CYCLES are drawn.
 _MOST_CYCLES, _SHOWN_CYCLES = 60, 20
 _LAST_SAMPLES = 50_000
 
@@ -27,8 +27,7 @@ def span(run: xarray.Dataset, window: Window) -> tuple[float, float]:
     if not np.count_nonzero((time >= first) & (time <= last)) > 1:
         raise InputError(
             f"The window of time is {window!r}. Give a first and a last time that hold two samples or more "
-            "of "
-            f'the run, which goes from {time[0]:g} to {time[-1]:g}; or "all".'
+            f'of the run, which goes from {time[0]:g} to {time[-1]:g}; or "all".'
         )
     return max(first, time[0]), min(last, time[-1])
 

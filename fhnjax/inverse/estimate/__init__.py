@@ -1,1 +1,1 @@
-"""Which numbers made a recording."""
+"""Estimating a model's parameters from a recording."""

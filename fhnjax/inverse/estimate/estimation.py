@@ -1,4 +1,4 @@
-"""The parameters that made a recording."""
+"""The steps of `estimate`: check the arguments, search from each start, and sample the posterior."""
 
 import concurrent.futures
 import dataclasses
@@ -15,14 +15,14 @@ from fhnjax.inverse.estimate.homotopy import Homotopy, Stage
 from fhnjax.inverse.estimate.recording import recording_of
 from fhnjax.inverse.estimate.sampling import NOISE, Sampler, Sampling, require_sampler
 from fhnjax.inverse.estimate.shooting import READOUT_PATHS, Shooter
-from fhnjax.inverse.estimate.verdict import Estimate, judged
+from fhnjax.inverse.estimate.verdict import Estimate, best_estimate
 from fhnjax.inverse.job import Bars, Job
 from fhnjax.model.model import Model
 from fhnjax.model.values import brief, flag, whole
 from fhnjax.solve.devices import Load, place
 from fhnjax.solve.time import Time
 
-# The default of each, and the least.
+# The default and the minimum of each option.
 _SAMPLING = {"chains": (4, 2), "draws": (1000, 20), "warmup": (300, 20)}
 
 
@@ -54,7 +54,7 @@ def find_estimate(
     recording = recording_of(data, job.model, window, origin)
     readout = first_readout(job.model, recording, paths, given)
     model, notes = with_initial_state(job.model, recording, paths, readout)
-    _require_determined(model)
+    _require_deterministic(model)
     unknowns = Unknowns(model, [path for path in paths if path not in READOUT_PATHS])
     guess = np.concatenate([unknowns.guess, readout])
     free = np.array([True] * len(unknowns.guess) + [path in paths for path in READOUT_PATHS])
@@ -81,7 +81,7 @@ def find_estimate(
         concurrent.futures.ThreadPoolExecutor(capacity_of(placement.devices[:1], None, None).workers) as pool,
     ):
         followed = [(track, bar.update())[0] for track in pool.map(homotopy.follow, firsts)]
-    found, best = judged(homotopy, unknowns, recording, followed, notes, (low, high))
+    found, best = best_estimate(homotopy, unknowns, recording, followed, notes, (low, high))
     if sampling is not None and (obstacle := _obstacle(found, bounds)):
         found = dataclasses.replace(found, unsampled=obstacle, notes=[*found.notes, obstacle])
     elif sampling is not None:
@@ -129,7 +129,7 @@ def _obstacle(found: Estimate, bounds: dict[str, tuple[float, float]]) -> str:
 
 
 def _distinct(stages: list[Stage], best: Stage, size: Vector) -> list[Stage]:
-    """One for each minimum other than the best."""
+    """One stage for each distinct minimum other than the best."""
     kept = [best]
     for stage in stages:
         if all((abs(stage.x - other.x) > 0.02 * size).any() for other in kept):
@@ -137,7 +137,7 @@ def _distinct(stages: list[Stage], best: Stage, size: Vector) -> list[Stage]:
     return kept[1:]
 
 
-def _require_determined(model: Model) -> None:
+def _require_deterministic(model: Model) -> None:
     for path, part in model.parts():
         if part.section in ("noise", "space"):
             raise InputError(f"Estimation covers no model with {part.section}. Remove [{path}].")

@@ -21,7 +21,11 @@ from fhnjax.system.system import System
 def first_readout(
     model: Model, recording: Recording, paths: Sequence[str], given: Mapping[str, Any]
 ) -> np.ndarray:
-    """The offset, scale and time unit. Those to be estimated match the recording's swing and period."""
+    """The first guess of the recording's offset, scale and time unit.
+
+    A value that is estimated and not given is chosen to match the model's amplitude or period to the
+    recording's.
+    """
     found = {"offset": 0.0, "scale": 1.0, "time_unit": 1.0}
     for name, value in given.items():
         found[name] = float(
@@ -44,7 +48,7 @@ def first_readout(
 
 
 def _period(times: np.ndarray, u: np.ndarray) -> float | None:
-    """The median time from one rise through the upper part of the swing to the next."""
+    """The median time between upward crossings of 65% of the range of u. None if no trace has two."""
     intervals = []
     for trace in u.T[~np.isnan(u).all(0)]:
         low, high = np.nanquantile(trace, [0.002, 0.998])
@@ -57,7 +61,7 @@ def _period(times: np.ndarray, u: np.ndarray) -> float | None:
 def with_initial_state(
     model: Model, recording: Recording, paths: Sequence[str], readout: np.ndarray
 ) -> tuple[Model, list[str]]:
-    """`model` with a number for each initial value that is estimated, and what was assumed of the others."""
+    """`model` with a first guess for each estimated initial value, and notes on those assumed to be 0."""
     notes = []
     for name in model.neuron.state_names:
         path, given = f"initial.{name}", model.initial.named().get(name)

@@ -15,20 +15,20 @@ Draws = Float[np.ndarray, "chain draw parameter"]
 
 # The limits that Vehtari et al. (2021) recommend: on R-hat, and on the effective sample size of each chain.
 LARGEST_RHAT, _LEAST_ESS = 1.01, 100
-# From this R-hat on the chains are in different places, and more draws are unlikely to join them.
+# Above this R-hat the chains are in different places, and more draws are unlikely to make them agree.
 _APART = 1.1
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Posterior:
-    """What `estimate` samples with `posterior=True`. Each dict goes by path, and has the noise level too.
+    """What `estimate` samples with `posterior=True`. Each dict is keyed by path, and has the noise level too.
 
     Attributes:
-        median, low, high: Of each parameter. `low` and `high` enclose the central 95%.
+        median, low, high: Each parameter's median, and the ends of its central 95% interval.
         rhat: The rank-normalised split R-hat, which is 1 where all chains agree.
-        ess: The effective sample size: the lesser of that in the bulk and that in the tails.
-        divergences: The number of transitions that the sampler could not follow.
-        doubts: Each reason not to trust the samples. There is none if it has `converged`.
+        ess: The smaller of the bulk and the tail effective sample size.
+        divergences: The number of divergent transitions, in which the sampler's integrator went unstable.
+        doubts: Each reason not to trust the samples. `converged` is true if there is none.
         samples: The draws in ArviZ's layout, with the groups `posterior`, `sample_stats` and `observed_data`.
         band: The `low` and `high` end of the central 95% of a new recording of u, over time and neuron.
     """
@@ -89,7 +89,7 @@ def summarised(
     band: xarray.Dataset,
     doubts: list[str],
 ) -> Posterior:
-    """`groups` are those for ArviZ besides the draws."""
+    """The `Posterior` of the draws. `groups` are ArviZ's groups other than "posterior"."""
     rhat, ess = diagnostics(draws)
     divergences = int(groups["sample_stats"]["diverging"].sum())
 

@@ -1,6 +1,6 @@
 """The posterior of an estimate, sampled by NumPyro's NUTS.
 
-The prior is uniform within the bounds. That of an unbounded noise level is uniform in its logarithm.
+The prior is uniform within the bounds. A noise level without bounds has a log-uniform prior.
 """
 
 import concurrent.futures
@@ -31,12 +31,13 @@ from fhnjax.solve.devices import on
 NOISE = "recording.noise"
 # Transitions between two reports of progress.
 _CHUNK = 25
-# Up to this many unknowns, forward mode gives the faster gradient, and the sampler tunes a full matrix.
+# The most unknowns for which forward mode gives the faster gradient, and for which NUTS adapts a dense mass
+# matrix.
 _MOST_FORWARD, _MOST_DENSE = 12, 12
-# The most by which the solver's error may move the prediction, in all and in units of the noise level; and
-# the most by which it may move the log-likelihood from draw to draw.
-_SHIFT, _TILT = 0.1, 0.1
-# Another minimum gets a chain of its own unless it is worse by so much in the log-likelihood.
+# Limits on the solver's error: the norm of its effect on the prediction, in units of the noise level; and the
+# standard deviation, over the draws, of its effect on the log-likelihood.
+_PREDICTION_ERROR, _LIKELIHOOD_ERROR = 0.1, 0.1
+# Another minimum gets a chain of its own if its log-likelihood is within this of the best.
 _RIVAL = 10.0
 _BAND_DRAWS, _BAND_TIMES = 200, 300
 _STATISTICS = {
@@ -62,7 +63,7 @@ def require_sampler() -> Any:
 
 
 class _Unbounded(NamedTuple):
-    """Coordinates without bounds: a logit between two bounds, a logarithm beside one."""
+    """Unconstrained coordinates: a logit between two bounds, and a logarithm beside a single bound."""
 
     low: Vector
     high: Vector
@@ -74,7 +75,7 @@ class _Unbounded(NamedTuple):
         return both, has_low ^ has_high, origin, np.where(both, self.high - origin, np.where(has_high, -1, 1))
 
     def values(self, z: Array) -> tuple[Array, Array]:
-        """And the logarithms of their slopes."""
+        """The parameters at the coordinates `z`, and the logarithms of their derivatives in `z`."""
         both, one, origin, unit = self._parts()
         shaped = jnp.where(both, jax.nn.sigmoid(z), jnp.where(one, jnp.exp(jnp.where(one, z, 0)), z))
         slopes = jnp.where(both, jax.nn.log_sigmoid(z) + jax.nn.log_sigmoid(-z), jnp.where(one, z, 0))
@@ -88,7 +89,7 @@ class _Unbounded(NamedTuple):
 
 
 class Sampler:
-    """Its parameters are the free unknowns, and then a noise level for each group of observations."""
+    """Samples the free unknowns, followed by one noise level for each group of observations."""
 
     def __init__(self, homotopy: Homotopy, best: Stage, sampling: Sampling) -> None:
         self.shooter, self.best, self.sampling, self.free = homotopy.shooter, best, sampling, homotopy.free
@@ -101,7 +102,7 @@ class Sampler:
         self.names += [NOISE + name for name in levels]
         self._sizes = np.append(homotopy.size, self.levels)
 
-    def _normal(self, stage: Stage) -> tuple[Vector, np.ndarray]:
+    def _laplace(self, stage: Stage) -> tuple[Vector, np.ndarray]:
         """Laplace's approximation about `stage`: its centre, and a root of its covariance."""
         weighted = stage.jacobian / self.levels[self.groups, None]
         precision = scipy.linalg.block_diag(weighted.T @ weighted, np.diag(2 * self.counts / self.levels**2))
@@ -115,16 +116,16 @@ class Sampler:
         return centre, np.linalg.cholesky((covariance + covariance.T) / 2)
 
     def _step(self) -> float:
-        """The longest whose error is lost in the noise."""
+        """The longest time step whose error is small against the recording's noise."""
         shooter, best, dt = self.shooter, self.best, self.best.dt
         while 2 * dt <= shooter.step_for(best.x, 0.0, COARSE) and (found := shooter(best.x, 0.0, 2 * dt)):
             shift = shooter.recording.flat(found[0]) - shooter.observed - best.residuals
-            if not np.linalg.norm(shift / self.levels[self.groups]) <= _SHIFT:
+            if not np.linalg.norm(shift / self.levels[self.groups]) <= _PREDICTION_ERROR:
                 break
             dt *= 2
         return dt
 
-    def _whole(self, values: Array) -> Array:
+    def _with_fixed(self, values: Array) -> Array:
         return jnp.asarray(self.best.x).at[np.flatnonzero(self.free)].set(values[: self.count])
 
     def _misfit(self, predicted: dict[str, Array], values: Array) -> Array:
@@ -143,11 +144,11 @@ class Sampler:
         with on(self.shooter.device):
             dt = self._step()
             draws, statistics = self._chains(dt, rivals, bars)
-            band, tilt = self._band(draws, dt)
+            band, step_error = self._band(draws, dt)
         doubts = [
-            f"Half the step changes the log-likelihood by {tilt:.2g} from draw to draw. Give a dt below "
-            f"{dt:g}."
-        ] * (not tilt <= _TILT)
+            f"Half the step changes the log-likelihood by {step_error:.2g} from draw to draw. "
+            f"Give a dt below {dt:g}."
+        ] * (not step_error <= _LIKELIHOOD_ERROR)
         recording = self.shooter.recording
         observed = xarray.Dataset(
             {name: (("time", "neuron"), x) for name, x in recording.values.items()},
@@ -163,7 +164,7 @@ class Sampler:
         return self.shooter.unknowns.by_path(x) | {k: x for k, x in named if k.startswith("recording.")}
 
     def _chains(self, dt: float, rivals: Sequence[Stage], bars: Bars) -> tuple[Draws, xarray.Dataset]:
-        (chains, draws, warmup, seed, noise), (centre, root) = self.sampling, self._normal(self.best)
+        (chains, draws, warmup, seed, noise), (centre, root) = self.sampling, self._laplace(self.best)
         is_forward = self.count <= _MOST_FORWARD
         predict = self.shooter.predictor(
             self.best.x, dt, self.shooter.recording.times, reversible=not is_forward
@@ -173,7 +174,7 @@ class Sampler:
             """In y the posterior is close to a standard normal one."""
             values, slopes = self.space.values(centre + root @ y)
             prior = 0.0 if noise else jnp.log(values[self.count :]).sum()
-            return self._misfit(predict(self._whole(values)), values) + prior - slopes.sum()
+            return self._misfit(predict(self._with_fixed(values)), values) + prior - slopes.sum()
 
         nuts = require_sampler().NUTS(
             potential_fn=potential,
@@ -208,7 +209,7 @@ class Sampler:
             return jax.tree.map(lambda *x: np.concatenate(x)[warmup : warmup + draws], *found)
 
         # Chains start further apart than the posterior is wide, so that their agreement means something.
-        modes = [(centre, root), *(self._normal(x) for x in rivals if self._is_rival(x))]
+        modes = [(centre, root), *(self._laplace(x) for x in rivals if self._is_rival(x))]
         random, states = np.random.default_rng(seed), []
         for k, key in enumerate(jax.random.split(jax.random.PRNGKey(seed), chains)):
             own, spread = modes[k % len(modes)]
@@ -237,19 +238,23 @@ class Sampler:
         )
 
     def _band(self, draws: Draws, dt: float) -> tuple[xarray.Dataset, float]:
-        """Also the scatter, over the draws, of what half the step does to the log-likelihood."""
+        """The 95% predictive band, and the step's error.
+
+        The error is the standard deviation, over the draws, of the change in the log-likelihood at half the
+        step.
+        """
         recording, flat = self.shooter.recording, draws.reshape(-1, draws.shape[-1])
         chosen = flat[np.linspace(0, len(flat) - 1, min(_BAND_DRAWS, len(flat))).astype(int)]
         dense = np.linspace(recording.times[0], recording.times[-1], max(_BAND_TIMES, len(recording.times)))
         predict = self.shooter.predictor(self.best.x, dt / 2, np.append(recording.times, dense))
 
         def one(values: Array, coarser: int) -> tuple[Float[Array, "time neuron"], Array]:
-            predicted = predict(self._whole(values), coarser)
+            predicted = predict(self._with_fixed(values), coarser)
             return predicted["u"][len(recording.times) :], self._misfit(predicted, values)
 
         solve = self._jit(one)
         curves, fine = map(np.array, zip(*(solve(x, 1) for x in chosen), strict=True))
-        tilt = float(np.std(fine - [solve(x, 2)[1] for x in chosen]))
+        step_error = float(np.std(fine - [solve(x, 2)[1] for x in chosen]))
         # Each neuron's u has the noise level of its own recording, or else of the first.
         own = np.zeros(curves.shape[-1], int)
         columns = np.nonzero(~np.isnan(recording.values["u"]))[1]
@@ -259,11 +264,13 @@ class Sampler:
             name: (("time", "neuron"), _quantile(curves, levels, x))
             for name, x in (("low", 0.025), ("high", 0.975))
         }
-        return xarray.Dataset(ends, {"time": recording.origin + dense, "neuron": np.arange(len(own))}), tilt
+        return xarray.Dataset(
+            ends, {"time": recording.origin + dense, "neuron": np.arange(len(own))}
+        ), step_error
 
 
 def _quantile(means: np.ndarray, deviations: np.ndarray, share: float) -> np.ndarray:
-    """Of a mixture of normal distributions along the first axis, by bisection."""
+    """The quantile of an equal mixture of normal distributions along the first axis, found by bisection."""
     own = means + deviations * scipy.special.ndtri(share)
     low, high = own.min(0), own.max(0)
     for _ in range(12):

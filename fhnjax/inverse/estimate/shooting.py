@@ -1,7 +1,8 @@
-"""A model's prediction of a recording, with a pull toward it that can be turned down to nothing.
+"""A model's prediction of a recording, with an adjustable pull toward that recording.
 
-Pulled hard, the model keeps the recording's phase whatever its parameters, so the misfit has one broad
-valley (Abarbanel et al. 2009; Vyasarayani et al. 2012). Without the pull it is plain least squares.
+The pull, also called nudging, adds pull × (recorded u - u) to u'. Under a strong pull the model keeps the
+recording's phase whatever its parameters, so the misfit has one broad valley (Abarbanel et al. 2009;
+Vyasarayani et al. 2012). Without the pull the fit is plain least squares.
 """
 
 import functools
@@ -31,12 +32,12 @@ from fhnjax.system.system import Recalled, System
 
 READOUT = ("offset", "scale", "time_unit")
 READOUT_PATHS = tuple(f"recording.{name}" for name in READOUT)
-# The steps that a polynomial between them goes through.
+# The number of steps through which a polynomial interpolates the solution at a recorded time.
 _STENCIL = 6
-# A gap is this many times the usual spacing. There is no pull within one.
+# Samples further apart than this many times the median spacing enclose a gap, in which there is no pull.
 _GAP = 6
 _MOST_VALUES = 2**28
-# Up to so many variables times unknowns, spare room for samples costs next to nothing.
+# While state size × unknowns is at most this, an oversized buffer of samples costs next to nothing.
 _SMALL = 256
 # The factors by which a sampler may lengthen a free time unit, and the delays.
 _LONGER_UNIT, _LONGER_DELAY = 1.5, 3
@@ -117,7 +118,10 @@ def _predicted(
 
 
 class Shooter:
-    """Works on the unknowns followed by all of READOUT, of which only the `free` ones move."""
+    """Predicts the recording from a vector `x`: the model's unknowns, followed by the three READOUT values.
+
+    Only the entries that `free` marks are estimated.
+    """
 
     def __init__(
         self,
@@ -137,7 +141,7 @@ class Shooter:
         # Per unit of the recording's time: otherwise a larger time unit would pass for a better fit.
         self.strongest_pull = guess[-1] * self.first.run.neuron_rate
         steps = 8 * guess[-1] * recording.times[-1] * self.first.run.coupled_rate
-        # Generous room keeps the compiled code the same from one stage and start to the next.
+        # An oversized buffer lets all stages and starts share one compiled program.
         fewest = 7 if unknowns.model.state_size * free.sum() <= _SMALL else 4
         self.samples = 4 ** max(fewest, math.ceil(math.log(4 * steps, 4)))
 
@@ -145,7 +149,7 @@ class Shooter:
         return self.unknowns.batch(x[: -len(READOUT), None], np.zeros(1))
 
     def _requirements(self, x: Vector) -> Requirements:
-        # Allowing for the shortest delay costs less than compiling for each.
+        # Planning for arbitrarily short delays costs less than compiling again whenever a delay changes.
         return Requirements.of([self._batch(x)])._replace(shortest=0.0)
 
     def step_for(self, x: Vector, pull: float, resolution: float) -> float:
@@ -186,9 +190,9 @@ class Shooter:
     def predictor(
         self, near: Vector, dt: float, times: np.ndarray, *, reversible: bool = False
     ) -> Callable[..., State]:
-        """The prediction without a pull, as a pure function of values `near` these.
+        """The prediction without a pull, as a pure function of an `x` close to `near`.
 
-        The function's second argument multiplies the step. It may be 1 or 2, unless it is `reversible`.
+        The function's second argument multiplies the step. It may be 1 or 2, but only 1 if `reversible`.
         """
         span = near[-1] * self.recording.times[-1] * (_LONGER_UNIT if self.free[-1] else 1)
         steps = 2 * (math.ceil(span / dt / 2) + _STENCIL)

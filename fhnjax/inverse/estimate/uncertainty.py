@@ -9,10 +9,11 @@ from jaxtyping import Float
 from fhnjax.batch.unknowns import Vector
 from fhnjax.inverse.estimate.recording import Recording
 
-# Below this share of the largest singular value, the solver's error is all that is left of a direction.
-_BLIND = 1e-6
-# A parameter's error is this many times what it would be if the others were known.
-_ENTANGLED = 100
+# A singular value below this share of the largest is solver error: the data leave its direction open.
+_RANK_TOLERANCE = 1e-6
+# Warn of a parameter whose error is this many times what it would be if the others were known.
+_COLLINEAR = 100
+# Traces get separate noise levels if their RMS residuals differ by more than this factor.
 _UNEQUAL = 1.5
 
 
@@ -23,37 +24,41 @@ def standard_errors(
     size: Vector,
     names: Sequence[str],
 ) -> tuple[Vector, list[str]]:
-    """From σ² (JᵀJ)⁻¹. Infinite for a parameter that can change without any effect on the fit."""
+    """The standard errors from σ² (JᵀJ)⁻¹, and notes on the parameters that the data determine poorly.
+
+    The error is infinite for a parameter that can change without any effect on the fit.
+    """
     lengths = np.linalg.norm(jacobian, axis=0)
     idle = lengths * size <= 1e-12 * (lengths * size).max()
     lengths[idle] = np.inf
     bases, singular, directions = np.linalg.svd(jacobian / lengths, full_matrices=False)
-    blind = singular <= _BLIND * singular[0]
-    lost = idle | (np.linalg.norm(directions[blind], axis=0) > 1e-3)
-    inflation = np.linalg.norm(directions[~blind] / singular[~blind, None], axis=0)
+    null = singular <= _RANK_TOLERANCE * singular[0]
+    unidentified = idle | (np.linalg.norm(directions[null], axis=0) > 1e-3)
+    inflation = np.linalg.norm(directions[~null] / singular[~null, None], axis=0)
     groups, levels = noise_groups(recording, residuals)
     noise = np.array([*levels.values()])[groups] * math.sqrt(
-        len(residuals) / (len(residuals) - (~blind).sum())
+        len(residuals) / (len(residuals) - (~null).sum())
     )
-    errors = np.linalg.norm(noise[:, None] * bases[:, ~blind] / singular[~blind] @ directions[~blind], axis=0)
+    errors = np.linalg.norm(noise[:, None] * bases[:, ~null] / singular[~null] @ directions[~null], axis=0)
 
     def listed(chosen: np.ndarray) -> str:
         return ", ".join(np.array(names)[chosen])
 
     notes = [f"The data do not depend on {listed(idle)}, so there is no estimate of it."] * int(idle.any())
-    if (lost & ~idle).any():
+    if (unidentified & ~idle).any():
         notes.append(
-            f"The data cannot tell {listed(lost & ~idle)} apart: other values fit as well. Fix one of them."
+            f"The data cannot tell {listed(unidentified & ~idle)} apart: other values fit as well. "
+            "Fix one of them."
         )
-    if (weak := ~lost & (inflation > _ENTANGLED)).any():
+    if (weak := ~unidentified & (inflation > _COLLINEAR)).any():
         notes.append(f"The data barely tell {listed(weak)} apart, so their errors are large and go together.")
-    return np.where(lost, np.inf, errors / lengths), notes
+    return np.where(unidentified, np.inf, errors / lengths), notes
 
 
 def noise_groups(recording: Recording, residuals: np.ndarray) -> tuple[np.ndarray, dict[str, float]]:
-    """Which noise level each observation has, and the levels by the end of their paths, such as ".u.0".
+    """The index of each observation's noise level, and the levels by their path's suffix, such as ".u.0".
 
-    There is one level for all, unless the traces clearly differ.
+    There is one level for all observations, unless the traces clearly differ.
     """
     traces = _traces(recording)
     counts = np.bincount(traces)
@@ -74,8 +79,8 @@ def _traces(recording: Recording) -> np.ndarray:
     return np.unique(recording.flat(labels), return_inverse=True)[1]
 
 
-def persistence(recording: Recording, residuals: np.ndarray) -> float:
-    """The correlation of neighbouring residuals, if that is beyond chance and beyond rounding. Else 0."""
+def autocorrelation(recording: Recording, residuals: np.ndarray) -> float:
+    """The correlation of neighbouring residuals, or 0 if chance or rounding can explain it."""
     traces = _traces(recording)
     products = sum(residuals[traces == k][1:] @ residuals[traces == k][:-1] for k in np.unique(traces))
     squares = residuals @ residuals

@@ -1,4 +1,4 @@
-"""Judging where the starts of an estimation ended, and what can be said of the best."""
+"""The result of `estimate`: choosing the best start, and judging its fit."""
 
 import dataclasses
 import math
@@ -14,13 +14,14 @@ from fhnjax.inverse.estimate.homotopy import Homotopy, Stage, Track
 from fhnjax.inverse.estimate.posterior import Posterior
 from fhnjax.inverse.estimate.recording import Recording
 from fhnjax.inverse.estimate.shooting import READOUT_PATHS, Shooter
-from fhnjax.inverse.estimate.uncertainty import persistence, standard_errors
+from fhnjax.inverse.estimate.uncertainty import autocorrelation, standard_errors
 from fhnjax.inverse.printing import by_edge, described
 from fhnjax.model.model import Model
 from fhnjax.solve.devices import SolvedOn
 
 _CURVE_SAMPLES = 300
-# The share of the variance by which a right model of pure noise may do worse than the data's mean.
+# A correct model of very noisy data may by chance explain a negative share of the variance, down to minus
+# this.
 _CHANCE = 0.25
 _VERDICTS = {
     "converged": "Converged.",
@@ -36,11 +37,13 @@ class Estimate(SolvedOn):
 
     Attributes:
         status: "converged", "chaotic", "unfinished", or "misfit" if the model cannot explain the data.
-        parameters, stderr: By path. An error is infinite where the data leave a value open, and for a
-            chaotic or unfinished search.
+        parameters, stderr: The estimates and their standard errors, by path. An error is infinite where the
+            data leave a value open, and for a chaotic or unfinished search.
         model: The model with the estimated values.
-        residual_squares: Their sum. `rms` is the root of their mean.
+        residual_squares: The sum of the squared residuals.
+        rms: The root of the mean squared residual.
         explained: The share of the recorded u's variance that the fit accounts for.
+        starts: The number of first guesses that were tried.
         agreeing: How many of the `starts` ended at this fit.
         traces: `u` as recorded and `fitted_u`, over the recording's time and the neurons; likewise for v.
         curve: The fitted u at times close enough to draw it.
@@ -48,10 +51,8 @@ class Estimate(SolvedOn):
         edges: For each path with a value per edge, those values with each edge's `source`, `target` and
             `stderr`.
         posterior: The samples and their summary, if they were asked for and could be drawn.
-        device, device_note: Where the runs were solved, and why a GPU was left idle if one was.
-        rms: The root of the mean squared residual.
-        starts: The number of first guesses that were tried.
         unsampled: Why a posterior that was asked for is missing, or "".
+        device, device_note: Where the runs were solved, and why a GPU was left idle if one was.
     """
 
     status: Literal["converged", "misfit", "chaotic", "unfinished"]
@@ -69,12 +70,11 @@ class Estimate(SolvedOn):
     _: dataclasses.KW_ONLY
     edges: dict[str, xarray.DataArray] = dataclasses.field(default_factory=dict)
     posterior: Posterior | None = None
-    # Why a posterior that was asked for is missing.
     unsampled: str = ""
 
     @property
     def converged(self) -> bool:
-        """Whether the search did, and the posterior too if one was asked for."""
+        """Whether the search converged, and the posterior too if one was asked for."""
         is_sampled = not self.unsampled and (self.posterior is None or self.posterior.converged)
         return self.status == "converged" and is_sampled
 
@@ -93,7 +93,7 @@ class Estimate(SolvedOn):
         return "\n".join([opening, *lines, quality, *filter(None, [sampled])])
 
 
-def judged(
+def best_estimate(
     homotopy: Homotopy,
     unknowns: Unknowns,
     recording: Recording,
@@ -101,14 +101,14 @@ def judged(
     notes: list[str],
     ends: Any,
 ) -> tuple[Estimate, Stage]:
-    """And the stage that gave the estimate."""
+    """The estimate from the best of the `tracks`, and the stage that gave it."""
     usable = [track for track in tracks if track.stages]
     if not usable:
         raise InputError(
             "The model cannot be solved over the recording from any start: it diverges, or needs too many "
             "steps. Check the first guess and the time unit, or give a shorter estimate.window."
         )
-    # A wrong fit that is tame must not win over a right one that is chaotic, so compare them under a pull.
+    # Compare the starts under a pull. Without one, a wrong periodic fit could beat a right chaotic one.
     leader, free = min(usable, key=lambda track: track.stages[1].squares), homotopy.free
     stderr = np.full(len(free), np.inf)
     if leader.horizon is not None:
@@ -134,7 +134,7 @@ def judged(
             notes.append(
                 "The estimate still moves with the step. Use a solver of higher order, or a smaller dt."
             )
-        if correlation := persistence(recording, best.residuals):
+        if correlation := autocorrelation(recording, best.residuals):
             status = "misfit" if best.converged else status
             errors *= math.sqrt((1 + correlation) / (1 - correlation))
             notes.append(
@@ -163,7 +163,7 @@ def judged(
 
 
 def _agreeing(stages: list[Stage], best: Stage) -> int:
-    """Those whose traces differ from the best by far less than it does from the data."""
+    """The number of stages whose traces are far closer to the best fit than that fit is to the data."""
     return sum(
         np.abs(stage.residuals - best.residuals).max() <= 0.1 * np.abs(best.residuals).max() + 1e-4
         for stage in stages
@@ -179,7 +179,7 @@ def _traces(shooter: Shooter, recording: Recording, best: Stage) -> tuple[xarray
             {name: (("time", "neuron"), found[0][name]) for name in recording.values}, coordinates
         )
 
-    # In batches as long as the recording, which the compiled code is made for.
+    # Predict in batches as long as the recording, to reuse the compiled code.
     count = len(recording.times)
     dense = np.linspace(recording.times[0], recording.times[-1], count * -(-_CURVE_SAMPLES // count)).reshape(
         -1, count

@@ -1,1 +1,1 @@
-"""Which numbers meet a target."""
+"""Fitting a model's numbers so that its measures meet a target."""

@@ -1,8 +1,9 @@
-"""Lowering a fit's loss from one start.
+"""Minimising a fit's loss from one start.
 
-Optax's Adam explores, since it minds neither the size of a gradient nor a plateau. Where the loss is the same
-at every call, SciPy's quasi-Newton methods finish: unlike those of Optax and Optimistix, they keep to bounds.
-With fresh noise at every call Adam goes on, with ever shorter steps, and its last steps are averaged.
+Optax's Adam explores first, since it copes with gradients of any size and with plateaus. If the loss is
+deterministic, SciPy's quasi-Newton methods finish: unlike those of Optax and Optimistix, they keep to bounds.
+If the noise is resampled at every call, Adam goes on with ever shorter steps, and its last points are
+averaged.
 """
 
 import functools
@@ -23,21 +24,24 @@ from fhnjax.inverse.fit.penalties import Flags, Penalties
 from fhnjax.solve import compiler
 from fhnjax.solve.devices import on_cpu
 
-# Adam's most iterations before a quasi-Newton method takes over.
+# The most iterations of Adam before a quasi-Newton method takes over.
 _EXPLORING = 20
-# The share of the first learning rate at which Adam ends, and the iterations that it then averages.
+# Adam ends at this share of the first learning rate, and then averages this many iterations.
 _SLOWEST, _AVERAGED = 1 / 16, 24
-# A quasi-Newton method has ended once so many of its steps together gain less than this share of the loss.
+# A quasi-Newton method has stalled once _STALL steps together lower the loss by less than the share _GAIN.
 _STALL, _GAIN = 10, 1e-4
-# One run of that method moves an unknown by at most so many times its size, since a far leap could ask the
-# solver for any number of steps.
+# One quasi-Newton search moves an unknown by at most this many times its size. Far away, the model could need
+# any number of solver steps.
 _REACH = 2.0
-# SLSQP, which also keeps a total, works with dense matrices.
+# The most unknowns for SLSQP, which can keep a total weight but works with dense matrices.
 _MOST_DENSE = 400
 
 
-class Point(NamedTuple):
-    """The loss is NaN where a run failed. `side` tells whether a single measure is above its target."""
+class Evaluation(NamedTuple):
+    """The loss and its gradient at `x`. The loss is NaN where a run failed.
+
+    In a fit of one number, `side` is the sign of the measure minus its target. Otherwise it is 0.
+    """
 
     x: Vector
     loss: float
@@ -47,14 +51,18 @@ class Point(NamedTuple):
 
 
 class Settings(NamedTuple):
-    """`sizes` gives the scale on which each unknown moves from a point. `are_fresh` is said of the seeds."""
+    """What the descents of one fit share.
+
+    `sizes(x)` is the scale on which each unknown moves from `x`. If `resamples`, each iteration has new
+    seeds.
+    """
 
     constraints: Constraints
     penalties: Penalties
     sizes: Callable[[Vector], Vector]
     learning_rate: float
     iterations: int
-    are_fresh: bool
+    resamples: bool
 
 
 class _OutOfIterations(Exception):
@@ -72,59 +80,62 @@ class Descent:
         self.settings, self.constraints = settings, settings.constraints
         self.x, self.loss, self.is_met, self.has_ended = x, math.inf, False, False
         self.losses: list[float] = []
-        self._thins, self._frozen = bool(settings.penalties.sparsity), np.zeros(len(x), bool)
+        self._with_sparsity, self._frozen = bool(settings.penalties.sparsity), np.zeros(len(x), bool)
 
-    def run(self, ask: Callable[[Vector], Point]) -> None:
+    def run(self, ask: Callable[[Vector], Evaluation]) -> None:
         self._ask = ask
-        if self._thins:
+        if self._with_sparsity:
             self._minimise(3 * self.settings.iterations // 4)
-            # The penalty has chosen. Without it, the others take their true size.
+            # Freeze at 0 what the penalty switched off, and refit the rest without the penalty's bias.
             may_vanish = (self.constraints.low <= 0) & (self.constraints.high >= 0)
             self._frozen = self.constraints.in_pairs(
                 self.settings.penalties.switched_off(self.x) & may_vanish
             )
-            self.x, self.loss, self._thins = np.where(self._frozen, 0.0, self.x), math.inf, False
+            self.x, self.loss, self._with_sparsity = np.where(self._frozen, 0.0, self.x), math.inf, False
         self.has_ended = self._minimise(self.settings.iterations)
 
     def _minimise(self, limit: int) -> bool:
         self._limit = limit
         try:
-            if self.settings.are_fresh:
+            if self.settings.resamples:
                 return self._averaged()
             if not self.settings.penalties.waveforms:
                 self._explore()
-            # A line search fails on a rough loss, which Adam does not mind.
+            # A line search fails on a rough loss, so Adam is the fallback.
             return self._quasi_newton() or any(rate <= _SLOWEST for _, rate in self._adam())
         except _Met:
             return True
         except _OutOfIterations:
             return False
 
-    def _at(self, x: Vector) -> Point:
+    def _at(self, x: Vector) -> Evaluation:
         if len(self.losses) >= self._limit:
             raise _OutOfIterations
-        point, (penalty, slope) = self._ask(x), self.settings.penalties(x, thins=self._thins)
+        point, (penalty, slope) = self._ask(x), self.settings.penalties(x, with_sparsity=self._with_sparsity)
         loss = point.loss + penalty if np.isfinite(point.gradient).all() else math.nan
         # Chaos can make a slope so steep that its square overflows.
         point = point._replace(
             loss=loss, gradient=np.clip(np.nan_to_num(point.gradient + slope), -1e100, 1e100)
         )
         self.losses.append(loss)
-        if self.settings.are_fresh:
+        if self.settings.resamples:
             return point
-        is_enough = point.is_met and not (self._thins or self.settings.penalties.energy)
+        is_enough = point.is_met and not (self._with_sparsity or self.settings.penalties.energy)
         if loss < self.loss or is_enough:
             self.x, self.loss, self.is_met, self._best = x, loss, is_enough, point
         if is_enough:
             raise _Met
         return point
 
-    def _first(self) -> Point:
-        return self._at(self.x) if self.settings.are_fresh or math.isinf(self.loss) else self._best
+    def _first(self) -> Evaluation:
+        return self._at(self.x) if self.settings.resamples or math.isinf(self.loss) else self._best
 
-    def _adam(self, share: float = 1.0) -> Iterator[tuple[Point, float]]:
-        """Each sound point, with the share of the learning rate that is left. It halves on a plateau."""
-        begin, update = _adam(self.settings.are_fresh)
+    def _adam(self, share: float = 1.0) -> Iterator[tuple[Evaluation, float]]:
+        """Yield each point that has a loss, with the remaining share of the learning rate.
+
+        The rate halves on a plateau. A step that makes a run fail is halved until the run succeeds.
+        """
+        begin, update = _adam(self.settings.resamples)
         point, lengths = self._first(), []
         if math.isnan(point.loss):
             raise Stopped
@@ -133,7 +144,7 @@ class Descent:
         while True:
             sizes = self.settings.sizes(point.x)
             downhill = self.constraints.allowed(point.x, -point.gradient * sizes, self._frozen)
-            # One wild gradient would stall Adam for as long as its mean square remembers that one.
+            # Clip outliers: one huge gradient would inflate Adam's mean square, and stall it for many steps.
             lengths.append(float(np.linalg.norm(downhill)))
             if lengths[-1] > (longest := 3 * np.median(lengths[-10:])) > 0:
                 downhill *= longest / lengths[-1]
@@ -147,15 +158,15 @@ class Descent:
             point = moved
 
     def _explore(self) -> None:
-        """Until Adam slows down, or passes the target."""
+        """Run Adam until it slows down, or the measure passes its target."""
         for k, (point, rate) in enumerate(self._adam()):
-            if k >= _EXPLORING or rate < 1 or (point.side * self._best.side < 0 and not self._thins):
+            if k >= _EXPLORING or rate < 1 or (point.side * self._best.side < 0 and not self._with_sparsity):
                 return
 
     def _averaged(self) -> bool:
-        """Until the gradients of the last steps, which are all short, point nowhere."""
+        """Run Adam and average its last points. Return whether their mean gradient is 0 to within noise."""
         for share in [1.0, *[4 * _SLOWEST] * self.settings.iterations]:
-            recent: list[Point] = []
+            recent: list[Evaluation] = []
             slow = 0
             for point, rate in self._adam(share):
                 slow += rate <= _SLOWEST
@@ -169,7 +180,7 @@ class Descent:
         return False
 
     def _quasi_newton(self) -> bool:
-        """Whether it ends at a minimum."""
+        """Repeat quasi-Newton searches while they lower the loss. Return whether they end at a minimum."""
         free = self.constraints.independent() & ~self._frozen
         if self.constraints.total is not None and free.sum() > _MOST_DENSE:
             return False
@@ -183,14 +194,14 @@ class Descent:
                 return is_held
         raise Stopped
 
-    def _is_flat(self, point: Point, share: float) -> bool:
+    def _is_flat(self, point: Evaluation, share: float) -> bool:
         """Whether a step as long as the unknowns' own size would gain under this share of the loss."""
         sizes = self.settings.sizes(point.x)
         slopes = self.constraints.allowed(point.x, -point.gradient * sizes, self._frozen)
         return bool(abs(slopes).sum() <= share * point.loss)
 
-    def _within_reach(self, first: Point, free: Flags) -> tuple[bool, bool]:
-        """Whether the limit of its reach held the search back, and whether the loss had stopped falling."""
+    def _within_reach(self, first: Evaluation, free: Flags) -> tuple[bool, bool]:
+        """Run one quasi-Newton search. Return whether _REACH held it back, and whether it stalled."""
         constraints, sizes, losses = self.constraints, self.settings.sizes(first.x), [first.loss]
         reach = _REACH * sizes
         for each in self.settings.penalties.waveforms:
@@ -237,9 +248,9 @@ def _is_noise(gradients: np.ndarray) -> bool:
 
 
 @functools.cache
-def _adam(are_fresh: bool) -> tuple[Callable[..., Any], Callable[..., Any]]:
+def _adam(resamples: bool) -> tuple[Callable[..., Any], Callable[..., Any]]:
     """Under noise a plateau shows only in the mean of several losses."""
-    patience, averaged = (1, 6) if are_fresh else (5, 1)
+    patience, averaged = (1, 6) if resamples else (5, 1)
     plateau = optax.contrib.reduce_on_plateau(
         0.5, patience, rtol=1e-3, accumulation_size=averaged, min_scale=_SLOWEST
     )

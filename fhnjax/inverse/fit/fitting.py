@@ -18,7 +18,7 @@ from fhnjax.inverse.constraints import Constraints
 from fhnjax.inverse.fit.descent import Descent, Settings
 from fhnjax.inverse.fit.penalties import Penalties
 from fhnjax.inverse.fit.result import Fit
-from fhnjax.inverse.fit.starts import Race, Sizes, first_points
+from fhnjax.inverse.fit.starts import MultiStart, Sizes, first_points
 from fhnjax.inverse.fit.targets import Target, targets_of
 from fhnjax.inverse.job import JITTER, Bars, Job
 from fhnjax.inverse.printing import by_edge
@@ -79,28 +79,30 @@ def find_fit(
     )
     first = first_points(unknowns, constraints, sizes, job.start_count(starts, "fit.starts"), job.seed)
     count, measures = job.seed_count(seeds, "fit.seeds"), [each.measure for each in targets]
-    # Under fresh noise most starts are soon dropped, and their tiles with them.
-    sets, window = 1 if settings.are_fresh else len(first), _window(window, unknowns, targets, time)
+    # With resampled noise all starts but one are soon dropped, so the tiles are sized for one.
+    sets, window = 1 if settings.resamples else len(first), _window(window, unknowns, targets, time)
     runs = Linearizer(unknowns, time, measures, sets, count, window, job.device)
 
     is_compromise = len(targets) > 1 or bool(targets[0].dimensions) or penalties.energy > 0
     is_relative = not is_compromise and not penalties.waveforms
-    race = Race(runs, [targets[0].relative()] if is_relative else targets, first, settings, job.seed, count)
+    search = MultiStart(
+        runs, [targets[0].relative()] if is_relative else targets, first, settings, job.seed, count
+    )
     with bars("iterations", settings.iterations) as bar:
-        best = race.winner(bar.update)
+        best = search.run(bar.update)
         bar.total = round(bar.n)
     if math.isinf(best.loss):
         raise InputError(
             f"{' or '.join(x.name for x in measures)} has no value or no gradient at any start: the runs "
-            "fail, or it is undefined for this model. Sweep it to find a first guess at which it has one."
+            "fail, or it is undefined for this model. Sweep the measure to find a better first guess."
         )
-    found = _judged(job, runs, targets, best, count, isinstance(measure, list | tuple))
+    found = _validated(job, runs, targets, best, count, isinstance(measure, list | tuple))
     return dataclasses.replace(
         found,
         converged=found.status == "reached" or (is_compromise and found.status == "minimum"),
-        learning_curve=race.losses() if is_compromise else np.array(race.values),
+        learning_curve=search.losses() if is_compromise else np.array(search.values),
         is_compromise=is_compromise,
-        notes=[*found.notes, *race.notes()],
+        notes=[*found.notes, *search.notes()],
     ).placed(runs.placement)
 
 
@@ -126,14 +128,14 @@ def _require_compatible(unknowns: Unknowns, penalties: Penalties, bounds: Any, t
         if is_held and unknowns.model.networks()[str(each.place.network)].normalize != "none":
             raise InputError(
                 f"{each.place.network}.normalize would undo the fit's total, sparsity or bounds on the "
-                "weights. Give the normalized matrix as the weights, without it."
+                "weights. Give the normalized matrix as the weights, and leave normalize out."
             )
 
 
 def _window(given: Any, unknowns: Unknowns, targets: list[Target], time: Time) -> float | None:
-    """None for a gradient through the whole run."""
+    """The time after which the gradient is truncated, or None for a gradient through the whole run."""
     model = unknowns.model
-    # These act at one time, and a window would cut them off from what follows.
+    # These unknowns act at one time only, and a window would cut them off from their later effects.
     acts_once = any(
         x.place.section in ("initial", "history")
         or x.rule.role in ("initial", "onset")
@@ -152,7 +154,7 @@ def _window(given: Any, unknowns: Unknowns, targets: list[Target], time: Time) -
     return given
 
 
-def _judged(
+def _validated(
     job: Job, runs: Linearizer, targets: list[Target], best: Descent, count: int, is_listed: bool
 ) -> Fit:
     """The best start's answer, solved again: on the fit's seeds, on others, and with half the step."""
@@ -160,7 +162,7 @@ def _judged(
     others = np.arange(max(count, _FEWEST_HELD_OUT))
 
     def values(time: Time, lanes: int) -> list[Float[np.ndarray, "*own seed"]]:
-        # Copies that differ by a trace show whether the answer rests on chaos.
+        # Perturb the held-out runs slightly, to show whether the answer depends on one chaotic trajectory.
         jitter = 1 + JITTER[time.dtype] * np.concatenate([np.zeros(count), others + 1])[:lanes]
         evaluator = Evaluator(
             unknowns, time, [x.measure for x in targets], count + len(others), None, device=job.device
@@ -179,11 +181,11 @@ def _judged(
         achieved, held_out = own[..., :count].mean(-1), own[..., count:].mean(-1)
         stderr = own[..., count:].std(-1, ddof=1) / math.sqrt(len(others))
         margin = (1 + 2 / math.sqrt(target.counted.sum())) * target.size(stderr)
-        # One fitted seed is no mean, and gets no allowance for its own scatter.
+        # A fit to a single seed gets no allowance for that seed's own scatter.
         allowance = margin * math.sqrt(1 + (count > 1) * len(others) / count) + target.tolerance
         carries_over &= target.size(held_out - achieved) <= allowance
-        is_met &= target.is_met(own.mean(-1), margin) if settings.are_fresh else target.is_met(achieved)
-        loss += target.misfit(own[..., :count], are_fresh=False)[0]
+        is_met &= target.is_met(own.mean(-1), margin) if settings.resamples else target.is_met(achieved)
+        loss += target.misfit(own[..., :count], resamples=False)[0]
         shift, size = target.size((halved - own).mean(-1)), target.size(own.mean(-1))
         if not shift <= max(_STEP_ERROR * size, 1e-3) + margin + target.tolerance:
             notes.append(
@@ -198,22 +200,20 @@ def _judged(
     )
     penalties, fitted = settings.penalties, unknowns.by_path(best.x)
     model = unknowns.model.replace(fitted)
-    is_met &= not penalties.energy and (best.has_ended or not settings.are_fresh)
+    is_met &= not penalties.energy and (best.has_ended or not settings.resamples)
     return Fit(
-        *(
-            name,
-            wanted,
-            fitted,
-            model,
-            achieved,
-            False,
-            held_out,
-            stderr,
-            bool(carries_over),
-            np.zeros((0, 0)),
-        ),
+        measure=name,
+        target=wanted,
+        parameters=fitted,
+        model=model,
+        achieved=achieved,
+        converged=False,  # `find_fit` sets this and the learning curve.
+        held_out=held_out,
+        held_out_stderr=stderr,
+        carries_over=bool(carries_over),
+        learning_curve=np.zeros((0, 0)),
         status="reached" if is_met else "minimum" if best.has_ended else "unfinished",
-        loss=loss + penalties(best.x, thins=False)[0],
+        loss=loss + penalties(best.x, with_sparsity=False)[0],
         energy=penalties.total_energy(best.x) if penalties.waveforms else None,
         edges=by_edge(unknowns, best.x),
         stimuli=_stimuli(unknowns, best.x),

@@ -20,7 +20,11 @@ class Stopped(Exception):
 def in_lockstep(
     searches: Sequence[Callable[[Ask], None]], answer: Callable[[dict[int, Any]], Mapping[int, Any]]
 ) -> None:
-    """`answer` takes the questions by the number of their search. It stops a search by leaving that out."""
+    """Run the `searches` in threads, and answer one question from each of them at a time.
+
+    `answer` gets the questions and returns the answers, both keyed by the index of the search. A search that
+    gets no answer is stopped.
+    """
     questions, answers = ([queue.SimpleQueue[Any]() for _ in searches] for _ in range(2))
 
     def run(k: int) -> None:

@@ -1,4 +1,4 @@
-"""What a fit pays for its unknowns: the energy of a stimulus, and the number of edges or neurons in use."""
+"""A fit's penalties: on the energy of a stimulus, and on the number of edges or neurons in use."""
 
 from typing import Any, NamedTuple
 
@@ -13,8 +13,8 @@ from fhnjax.model.values import Rule, convert, is_plain
 
 Flags = Bool[np.ndarray, " unknown"]
 
-# Below this share of its reference size a value counts as switched off. The penalty's kink at 0 is rounded
-# off over the second share of the unknown's typical size.
+# A value below the share _OFF of its reference size counts as switched off. The penalty's kink at 0 is
+# rounded off over the share _ROUNDED of the unknown's typical size.
 _OFF, _ROUNDED = 0.02, 1e-3
 
 
@@ -52,13 +52,13 @@ class Waveform(NamedTuple):
         )
 
     def energies(self, x: Vector) -> tuple[Float[np.ndarray, " column"], Float[np.ndarray, "time column"]]:
-        """Of each column, and their gradients."""
+        """The energy of each column, and its gradient."""
         at_nodes = self.nodes @ x[self.rows].reshape(-1, len(self.gains))
         return self.gains * (at_nodes**2).sum(0), 2 * self.gains * (self.nodes.T @ at_nodes)
 
 
 class Penalties:
-    """`sizes` are the unknowns' typical ones."""
+    """The energy and sparsity terms of the loss. `sizes` holds the typical size of each unknown."""
 
     def __init__(self, unknowns: Unknowns, sizes: Vector, end: float, energy: Any, sparsity: Any) -> None:
         given = {"fit.energy": energy, "fit.sparsity": sparsity}
@@ -68,7 +68,7 @@ class Penalties:
         whole = [x for x in unknowns.each if is_waveform(unknowns.model, x.place) and not x.place.entry]
         self.waveforms = [Waveform.of(unknowns, each, end) for each in whole]
         self._sizes, self._references = sizes, np.where(unknowns.guess == 0, sizes, abs(unknowns.guess))
-        # The price of each single number's size.
+        # Each unknown's weight in the L1 penalty.
         self._prices = np.zeros(len(sizes))
         for each in unknowns.each:
             if each.shape and not each.rule.is_timing and not is_waveform(unknowns.model, each.place):
@@ -87,9 +87,9 @@ class Penalties:
     def total_energy(self, x: Vector) -> float:
         return float(sum(each.energies(x)[0].sum() for each in self.waveforms))
 
-    def __call__(self, x: Vector, *, thins: bool) -> tuple[float, Vector]:
-        """The penalty and its gradient. That for sparsity counts only while the fit `thins`."""
-        sparsity, rounding = self.sparsity * thins, _ROUNDED * self._sizes
+    def __call__(self, x: Vector, *, with_sparsity: bool) -> tuple[float, Vector]:
+        """The penalty and its gradient. The sparsity term is included only if `with_sparsity`."""
+        sparsity, rounding = self.sparsity * with_sparsity, _ROUNDED * self._sizes
         smooth = np.hypot(x, rounding)
         total, gradient = sparsity * self._prices @ (smooth - rounding), sparsity * self._prices * x / smooth
         for each in self.waveforms:

@@ -27,22 +27,22 @@ class Fit(SolvedOn):
         parameters: The fitted value at each path. Weights are in the order of the network's edges.
         model: The model with those values.
         achieved: The measure's mean over `seeds` seeds from `seed` on.
-        status: "reached" if each measure is within the tolerance of its target, or under fresh noise within
-            three standard errors more. Otherwise "minimum" if no small change lowers the loss, or
-            "unfinished" if the iterations ran out.
+        status: "reached" if each measure is within the tolerance of its target; with resampled noise, up to
+            three standard errors are added to the tolerance. Otherwise "minimum" if no small change lowers
+            the loss, or "unfinished" if the iterations ran out.
         converged: Whether the target was reached. With an array, several measures or a price on energy, the
             best compromise is the aim, and a minimum counts too.
         held_out, held_out_stderr: The mean over seeds that the fit never saw, and its standard error.
         carries_over: Whether those seeds agree with `achieved`, within their scatter.
         learning_curve: For each iteration and start, the measure. Where a compromise is the aim, the loss.
-        loss: The weighted squares of the misses of `achieved`, plus the price of the energy.
+        loss: The weighted mean squared error of `achieved`, summed over measures, plus the energy penalty.
         energy: The integral over the run of the squares of the fitted waveforms, summed over neurons.
         edges: For each path with a value per edge, those values with each edge's `source` and `target`.
         stimuli: For each fitted waveform, the input that it gives, over `time` and `neuron`.
-        window: The time after which the gradient forgot the state. None if it never did.
+        window: The time after which the gradient was truncated. None if it went through the whole run.
         notes: Each reason for doubt. They are also given as warnings.
         device, device_note: Where the runs were solved, and why a GPU was left idle if one was.
-        is_compromise: Whether the aim was the least loss, and not one number's target.
+        is_compromise: Whether the fit minimised a loss, rather than bringing one number to its target.
     """
 
     measure: Any
@@ -72,7 +72,10 @@ class Fit(SolvedOn):
 
     def __repr__(self) -> str:
         rows, iterations = self.by_measure(), f"after {len(self.learning_curve)} iterations"
-        results, others = [_result(*row[:3]) for row in rows], ", ".join(_elsewhere(*row) for row in rows)
+        results, others = (
+            [_result(*row[:3]) for row in rows],
+            ", ".join(_held_out_result(*row) for row in rows),
+        )
         if self.is_compromise:
             verdict = "Converged" if self.converged else "Not converged: the iterations ran out"
             lines = [f"{verdict}. The loss is {self.loss:.6g} {iterations}.", *(f"  {x}" for x in results)]
@@ -94,7 +97,7 @@ class Fit(SolvedOn):
 
 
 def _rms(values: xarray.DataArray) -> float:
-    """A matrix of correlations has ones on its diagonal, whatever the model."""
+    """The root mean square. Of a matrix of correlations, only the entries above the diagonal count."""
     if values.dims == ("neuron", "other_neuron"):
         values = values.where(values.neuron < values.other_neuron)
     return float(np.sqrt((values**2).mean()))
@@ -106,7 +109,7 @@ def _result(name: str, target: Any, achieved: Any) -> str:
     return f"{name} = {achieved:.6g} for a target of {target:g}"
 
 
-def _elsewhere(name: str, target: Any, achieved: Any, held_out: Any, stderr: Any) -> str:
+def _held_out_result(name: str, target: Any, achieved: Any, held_out: Any, stderr: Any) -> str:
     if np.ndim(achieved):
         return f"{name} is {_rms(held_out - target):.4g} from its target"
     return f"{name} is {held_out:.6g} ± {stderr:.2g}"

@@ -11,7 +11,7 @@ from fhnjax.batch.grid import is_waveform
 from fhnjax.batch.linearizer import Linearizer
 from fhnjax.batch.unknowns import Unknowns, Vector
 from fhnjax.inverse.constraints import Constraints
-from fhnjax.inverse.fit.descent import Descent, Point, Settings
+from fhnjax.inverse.fit.descent import Descent, Evaluation, Settings
 from fhnjax.inverse.fit.lockstep import in_lockstep
 from fhnjax.inverse.fit.targets import Target
 
@@ -19,13 +19,13 @@ Starts = Float[np.ndarray, "start unknown"]
 
 # Iterations to wait for the user's own start once another has reached the target.
 _PATIENCE = 10
-# Under fresh noise, the iterations after which only the best start goes on. The user's own counts as the best
-# unless another has less than this share of its loss.
+# With resampled noise, only the best start goes on after _TRIAL iterations. The user's own start counts as
+# the best unless another has less than the share _CLEARLY of its loss.
 _TRIAL, _CLEARLY = 20, 0.8
-# The iterations by whose progress a start that lags behind is judged.
+# A start that lags behind is judged by its progress over this many iterations.
 _RECENT = 40
-# Fresh seeds count from here, far beyond those on which the answer is judged.
-_FRESH = 2**20
+# Resampled seeds count from here, far beyond the seeds on which the answer is validated.
+_RESAMPLED_SEEDS = 2**20
 # The size of a number whose first guess is 0 and that has no bounds.
 _USUAL = 0.1
 
@@ -46,7 +46,11 @@ class Sizes:
 
 
 def first_points(unknowns: Unknowns, constraints: Constraints, sizes: Sizes, count: int, seed: int) -> Starts:
-    """The guess, then others with each path scaled or drawn between its bounds, and its entries stirred."""
+    """The user's guess, followed by `count` - 1 random starts.
+
+    Each path is drawn between its bounds, or else scaled by a common factor, and the entries of an array are
+    then perturbed one by one. A waveform gets added noise instead.
+    """
     random, starts = np.random.default_rng(seed), np.tile(unknowns.guess, (count, 1))
     for each in unknowns.each:
         rows, shares = each.rows, (random.permutation(count - 1)[:, None] + 0.5) / max(1, count - 1)
@@ -65,7 +69,7 @@ def first_points(unknowns: Unknowns, constraints: Constraints, sizes: Sizes, cou
     return np.array([constraints.start(x) for x in starts])
 
 
-class Race:
+class MultiStart:
     """A descent from each start. All use the same `count` seeds in any one iteration."""
 
     def __init__(
@@ -83,11 +87,13 @@ class Race:
         self.values: list[np.ndarray] = []
         self._has_slope = np.zeros(first.shape[1], bool)
 
-    def winner(self, progress: Callable[[], None]) -> Descent:
-        def answer(asked: dict[int, Vector]) -> dict[int, Point]:
+    def run(self, progress: Callable[[], None]) -> Descent:
+        """Run all descents in lockstep, and return the best."""
+
+        def answer(asked: dict[int, Vector]) -> dict[int, Evaluation]:
             if not (asked := {k: x for k, x in asked.items() if self._goes_on(k)}):
                 return {}
-            found = dict(zip(asked, self._points(asked), strict=True))
+            found = dict(zip(asked, self._evaluate(asked), strict=True))
             progress()
             return found
 
@@ -96,7 +102,7 @@ class Race:
         return self._chosen or self._leader()
 
     def _goes_on(self, k: int) -> bool:
-        if self.settings.are_fresh:
+        if self.settings.resamples:
             if len(self.values) == _TRIAL and self._chosen is None:
                 self._chosen = self._leader()
                 self.runs.plan_afresh()
@@ -120,20 +126,20 @@ class Race:
         penalties, own = self.settings.penalties, self.descents[0]
 
         def rank(each: Descent) -> tuple[bool, float]:
-            price = penalties(each.x, thins=True)[0] - penalties(each.x, thins=False)[0]
-            favour = (_CLEARLY if self.settings.are_fresh else 1 - 1e-4) if each is own else 1
+            price = penalties(each.x, with_sparsity=True)[0] - penalties(each.x, with_sparsity=False)[0]
+            favour = (_CLEARLY if self.settings.resamples else 1 - 1e-4) if each is own else 1
             return not each.is_met, favour * (price + (0 if each.is_met else each.loss))
 
         return min(self.descents, key=rank)
 
-    def _points(self, asked: dict[int, Vector]) -> list[Point]:
-        count, are_fresh = self.count, self.settings.are_fresh
-        seeds = self.seed + np.arange(count) + are_fresh * (_FRESH + count * len(self.values))
+    def _evaluate(self, asked: dict[int, Vector]) -> list[Evaluation]:
+        count, resamples = self.count, self.settings.resamples
+        seeds = self.seed + np.arange(count) + resamples * (_RESAMPLED_SEEDS + count * len(self.values))
         x = np.array(list(asked.values()))
         values, pull_back = self.runs.linearized(np.repeat(x.T, count, axis=1), np.tile(seeds, len(x)))
         by_start = [[own[..., k * count : (k + 1) * count] for own in values] for k in range(len(x))]
         misfits = [
-            [target.misfit(own, are_fresh=are_fresh) for target, own in zip(self.targets, each, strict=True)]
+            [target.misfit(own, resamples=resamples) for target, own in zip(self.targets, each, strict=True)]
             for each in by_start
         ]
         slopes = [np.concatenate([each[m][1] for each in misfits], -1) for m in range(len(values))]
@@ -146,7 +152,7 @@ class Race:
             self.values[-1][start] = means[0].mean()
             is_met = all(target.is_met(mean) for target, mean in zip(self.targets, means, strict=True))
             side = float(np.sign(means[0] - first.wanted)) if len(means) == 1 and not first.dimensions else 0
-            points.append(Point(x[k], sum(loss for loss, _ in misfits[k]), gradients[k], is_met, side))
+            points.append(Evaluation(x[k], sum(loss for loss, _ in misfits[k]), gradients[k], is_met, side))
         return points
 
     def losses(self) -> Float[np.ndarray, "iteration start"]:
@@ -158,5 +164,5 @@ class Race:
             return []
         return [
             f"No measure had a slope in {', '.join(idle)}, so the fit says nothing of it. Start from another "
-            "guess, or check that it acts on the neurons that are measured."
+            "guess, or check that the parameter acts on the neurons that are measured."
         ]

@@ -24,7 +24,7 @@ _SCALES = ("linear", "log")
 
 
 class Target(NamedTuple):
-    """A measure's share of the misfit is `weight` times the mean square of its miss, over the `counted`."""
+    """A measure and its wanted value. The loss is `weight` × the mean squared error where `counted`."""
 
     measure: Measure
     dimensions: Dimensions
@@ -34,26 +34,27 @@ class Target(NamedTuple):
     tolerance: float
     is_logarithmic: bool
 
-    def misses(self, means: Float[np.ndarray, "entry seed"]) -> tuple[np.ndarray, np.ndarray]:
-        """And their slopes."""
+    def errors(self, means: Float[np.ndarray, "entry seed"]) -> tuple[np.ndarray, np.ndarray]:
+        """The errors of `means` on the target's scale, and their derivatives with respect to `means`."""
         wanted = self.wanted[self.counted][:, None]
         if not self.is_logarithmic:
             return means - wanted, np.ones_like(means)
         means = np.maximum(means, 1e-300)
         return np.log(means / wanted), 1 / means
 
-    def misfit(self, values: BySeed, *, are_fresh: bool) -> tuple[float, BySeed]:
-        """That of the mean over the seeds, and its slope in each value.
+    def misfit(self, values: BySeed, *, resamples: bool) -> tuple[float, BySeed]:
+        """The loss of the mean over seeds, and its derivative with respect to each value.
 
-        The slope of a square is a product of two means. If both came from the same fresh noise, the fit would
-        also shrink the scatter between seeds. So each seed's slope is then weighed by the others' miss.
+        That derivative is a product of two means. If both came from the same resampled noise, the fit would
+        also shrink the scatter between seeds. So if `resamples`, each seed's slope is multiplied by the mean
+        error of the other seeds.
         """
         own, count = values[self.counted], values.shape[-1]
         mean = own.mean(1, keepdims=True)
-        miss, slope = self.misses((count * mean - own) / (count - 1) if are_fresh and count > 1 else mean)
+        error, slope = self.errors((count * mean - own) / (count - 1) if resamples and count > 1 else mean)
         slopes = np.zeros(values.shape)
-        slopes[self.counted] = 2 * self.weight * miss * slope / own.size
-        return self.weight * float(np.mean(self.misses(mean)[0] ** 2)), slopes
+        slopes[self.counted] = 2 * self.weight * error * slope / own.size
+        return self.weight * float(np.mean(self.errors(mean)[0] ** 2)), slopes
 
     def size(self, values: Float[np.ndarray, "*own"]) -> float:
         """The root mean square of the entries that count."""
@@ -69,7 +70,7 @@ class Target(NamedTuple):
         return xarray.DataArray(values, self.dimensions, list(self.dimensions), self.measure.name)
 
     def relative(self) -> "Target":
-        """For a fit with no other aim: without units, and for an error on a log scale."""
+        """This target with a dimensionless loss, for a fit of one number. An error gets a log scale."""
         is_error = getattr(self.measure, "reduce", "") in ("rms", "max")
         if self.is_logarithmic or (
             is_error and self.wanted > 0 and not isinstance(self.measure, CustomMeasure)
@@ -132,7 +133,7 @@ def _target(
 
 
 def _wanted(given: Any, measure: Measure, dimensions: Dimensions, model: Model) -> np.ndarray:
-    """In the shape of the measure's result, with NaN where nothing is asked."""
+    """The target in the shape of the measure's result, with NaN for the entries to ignore."""
     if not dimensions:
         return np.asarray(convert(given, "fit.target", Rule("model")), float)
     path, names = f"The target of {measure.name}", list(dimensions)
@@ -181,7 +182,7 @@ def _numbers(given: Any, path: str) -> np.ndarray:
 
 
 def _interpolated(values: Entries, places: Entries, wanted: Entries, path: str) -> Entries:
-    """A curve on the measure's own coordinates. Those outside the curve are ignored."""
+    """The target curve at the measure's own coordinates. Coordinates outside the curve get NaN."""
     if (np.diff(places) <= 0).any():
         raise InputError(
             f"The coordinates of {path[0].lower()}{path[1:]} do not rise. Sort them, and give each once."

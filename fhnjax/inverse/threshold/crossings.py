@@ -9,8 +9,8 @@ import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
 _MOST_EVALUATIONS = 60
-# A slope this many times steeper than the chord is that of chaos or of a jump.
-_WILD = 30
+# A slope this many times steeper than the chord comes from chaos or a jump, and is not trusted.
+_STEEPEST = 30
 
 
 class Probe(NamedTuple):
@@ -27,7 +27,11 @@ class Probe(NamedTuple):
 
 
 class Crossing(NamedTuple):
-    """`bracket` holds the nearest evaluations of certain sign, and `interval` what their margins leave."""
+    """A zero between two probes.
+
+    `bracket` holds the nearest probes whose signs are certain, and `interval` the range in which their
+    margins allow the zero to lie. `settled` says that the search closed in on the zero, with no failed run.
+    """
 
     value: float
     bracket: tuple[float, float]
@@ -42,7 +46,7 @@ def first_probes(low: float, high: float, count: int) -> np.ndarray:
 
 def _is_smooth(a: Probe, b: Probe) -> bool:
     size = max(abs(a.value), abs(b.value)) / abs(b.at - a.at)
-    return all(abs(end.slope) < _WILD * size for end in (a, b))
+    return all(abs(end.slope) < _STEEPEST * size for end in (a, b))
 
 
 class Search:
@@ -53,7 +57,7 @@ class Search:
         self._budget, self._slow = len(first) + _MOST_EVALUATIONS, set[float]()
 
     def tell(self, probes: Sequence[Probe]) -> None:
-        """Take the values at `waiting`, and fill that anew."""
+        """Record the probes at the places in `waiting`, and put the next places to evaluate there."""
         for probe, (a, b) in itertools.product(probes, self._neighbours()):
             if a.at < probe.at < b.at and not abs(probe.value) < min(abs(a.value), abs(b.value)) / 2:
                 kept = b.at - probe.at if probe.sign == a.sign else probe.at - a.at
@@ -61,7 +65,7 @@ class Search:
                     self._slow.add(probe.at)
         self.probes = sorted([*self.probes, *probes])
         wanted = [self._next(a, b) if a.sign != b.sign else self._dip(a, b) for a, b in self._neighbours()]
-        # An end on the target, as at no coupling, may lead into a stretch of either sign.
+        # An end that lies on the target, as zero coupling often does, may hide a crossing just beside it.
         wanted += [self._dip(a, b) for a, b in self._open_ends()]
         self.waiting = [x for x in wanted if x is not None] if len(self.probes) < self._budget else []
 
@@ -95,7 +99,7 @@ class Search:
         return [probe for probe in self.probes if a.at < probe.at < b.at]
 
     def _dip(self, a: Probe, b: Probe) -> float | None:
-        """Where the slopes suggest two crossings between values of one sign."""
+        """A place between probes of one sign at which their slopes suggest the other sign, or None."""
         if not _is_smooth(a, b) or self._between(a, b) or b.at - a.at < 10 * self.tolerance:
             return None
         cubic = CubicHermiteSpline([a.at, b.at], [a.value, b.value], [a.slope, b.slope])
@@ -107,17 +111,18 @@ class Search:
     def _root(self, a: Probe, b: Probe) -> float:
         """Newton's step from both ends at once: the zero of the cubic with their values and slopes."""
         chord = (b.value - a.value) / (b.at - a.at)
-        slopes = [end.slope if abs(end.slope) < _WILD * abs(chord) else chord for end in (a, b)]
+        slopes = [end.slope if abs(end.slope) < _STEEPEST * abs(chord) else chord for end in (a, b)]
         roots = CubicHermiteSpline([a.at, b.at], [a.value, b.value], slopes).roots(extrapolate=False)
         return float(roots[0]) if len(roots) == 1 else a.at - a.value / chord
 
     def _best_root(self, a: Probe, b: Probe) -> float:
-        """Where the values pass 0, also those of uncertain sign. Of several passes, the middle one."""
+        """The zero between `a` and `b`, using probes of uncertain sign too. Of several, the middle one."""
         known = [probe for probe in (a, *self._between(a, b), b) if not math.isnan(probe.value)]
         passes = [pair for pair in itertools.pairwise(known) if (pair[0].value > 0) != (pair[1].value > 0)]
         return self._root(*passes[len(passes) // 2])
 
     def _next(self, a: Probe, b: Probe) -> float | None:
+        """The next place to evaluate between probes of opposite sign, or None if none would help."""
         between = self._between(a, b)
         if any(math.isnan(probe.value) for probe in between) or b.at - a.at <= self.tolerance:
             return None
@@ -154,7 +159,10 @@ class Search:
 def search_all(
     searches: Sequence[Search], evaluate: Callable[[np.ndarray, np.ndarray], Sequence[Probe]]
 ) -> None:
-    """`evaluate` is given the number of the search, and the place, of each probe that is wanted."""
+    """Run all `searches` to their end, with their probes in shared batches.
+
+    `evaluate` gets two arrays with an entry for each probe: the index of its search, and its place.
+    """
     while wanted := [(k, x) for k, search in enumerate(searches) for x in search.waiting]:
         owners, places = map(np.array, zip(*wanted, strict=True))
         probes = evaluate(owners, places)

@@ -17,21 +17,21 @@ class Threshold(SolvedOn):
     """What `threshold` finds. `value`, `bracket` and `interval` are None unless it has `converged`.
 
     Attributes:
-        status: "converged", "none", "several"; "uncertain" if the runs cannot resolve the criterion's
-            side of the target; or "failed" if runs failed where they were needed.
+        parameter, criterion, target: What was asked for.
+        status: "converged" for one crossing, "none" or "several"; "uncertain" if the runs cannot tell on
+            which side of the target the criterion lies; or "failed" if runs failed where they were needed.
+        value: The parameter's value at the crossing.
         bracket: The nearest values that were seen to lie on either side of the target.
         interval: Where the crossing lies with about 95% confidence, given noise or chaos. With one
             seed it holds for that seed's draws alone.
         doubts: Further values at which the side of the target is unknown, so that a crossing may hide there.
         crossings: Every crossing, with its own `value`, `bracket`, `interval` and whether it is `rising`.
         probes: Every evaluation: `at`, the criterion's `value` less the target, its `slope` and `margin`.
-        bisections: The evaluations that bisection would take for the same tolerance.
-        guarantee: The strength above which a theorem promises synchrony, where one applies.
-        device, device_note: Where the runs were solved, and why a GPU was left idle if one was.
-        parameter, criterion, target: What was asked for.
-        value: The parameter's value at the crossing.
         evaluations: The number of values that were tried.
         seeds: The number of seeds in each evaluation.
+        bisections: The number of evaluations that bisection would take for the same tolerance.
+        guarantee: The strength above which a theorem promises synchrony, where one applies.
+        device, device_note: Where the runs were solved, and why a GPU was left idle if one was.
     """
 
     parameter: str
@@ -70,12 +70,13 @@ class Threshold(SolvedOn):
             text = f"No single threshold: {self.criterion} crosses {self.target:g} at {places}, for {span}."
         elif self.status == "uncertain" and any(probe.margin == math.inf for probe in self.probes):
             text = (
-                f"Not converged: for {span}, {self.criterion} cannot be told from the passing growth along "
+                f"Not converged: for {span}, {self.criterion} cannot be told from the transient growth along "
                 "this network's one-way links. Use a measure's target, such as one for sync_error."
             )
         elif self.status == "uncertain":
             text = (
-                f"Not converged: for {span}, {self.criterion} is too uncertain. Raise time.end or the seeds."
+                f"Not converged: for {span}, {self.criterion} is too uncertain. "
+                "Raise time.end, or use more seeds."
             )
         elif self.status == "none":
             text = f"No crossing: {self.criterion} lies between {values.min():.4g} and {values.max():.4g} at "
@@ -104,7 +105,7 @@ class ThresholdCurve(SolvedOn):
     """One `Threshold` for each value `at` of the path `along`.
 
     Attributes:
-        along: The second path.
+        along: The path of the second parameter.
         at: Its values.
         thresholds: The `Threshold` at each of them.
         device, device_note: Where the runs were solved, and why a GPU was left idle if one was.

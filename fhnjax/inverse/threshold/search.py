@@ -30,6 +30,7 @@ from fhnjax.solve.planning.exponent_time import time_for_exponents
 from fhnjax.solve.tangent import SEGMENTS
 from fhnjax.solve.time import Time
 
+# The number of perturbed copies of a single seed's run.
 _COPIES = 4
 
 
@@ -82,12 +83,12 @@ def find_threshold(
     evaluate = _Criterion(unknowns, time, measure, job.seed + np.arange(seeds), len(rows), probes, job.device)
     with bars("evaluations") as bar:
 
-        def probes(owners: np.ndarray, places: np.ndarray) -> list[Probe]:
+        def evaluate_probes(owners: np.ndarray, places: np.ndarray) -> list[Probe]:
             found = evaluate(np.stack([places, rows[owners]])[: len(paths)], target)
             bar.update(len(places))
             return found
 
-        search_all(searches, probes)
+        search_all(searches, evaluate_probes)
     if measure.name == "transverse_lyapunov" and evaluate.lacks_synchrony:
         raise InputError(
             f"There is no transverse exponent here, since {NO_SYNCHRONY}. Use a measure's target."
@@ -125,7 +126,7 @@ class _Criterion:
             stderr = dataclasses.replace(measure, stderr=True)  # type: ignore[type-var]
             measures.append(stderr if len(seeds) == 1 else Bias(measure.transverse))
         elif len(seeds) == 1:
-            # Copies that differ by a trace show the scatter that chaos gives a single seed.
+            # Slightly perturbed copies show the scatter that chaos gives a single seed.
             self.seeds = np.repeat(seeds, _COPIES)
         gradients: Any = None if measure.smooth_instead else "forward"
         lanes = rows * len(self.seeds)
@@ -142,13 +143,14 @@ class _Criterion:
         found = self.runs(columns, np.tile(self.seeds, points.shape[1]))
         values = found.values.reshape(len(found.values), -1, count)
         self.lacks_synchrony &= bool(np.isnan(values).all() and not found.status.all())
-        if isinstance(self.measure, SyncTime):  # Never is later than any target.
+        if isinstance(self.measure, SyncTime):
+            # A run that never synchronizes counts as doing so at twice its length.
             values[np.isnan(values) & ~found.status.astype(bool).reshape(-1, count)] = 2 * self.time.end
         margins = np.zeros(points.shape[1])
         if count > 1:
             margins = scipy.stats.t.ppf(0.975, count - 1) * values[0].std(1, ddof=1) / math.sqrt(count)
         if isinstance(self.measure, AbstractExponent):
-            # One seed's standard error, or else the bias, which the scatter over seeds does not show.
+            # Add one seed's standard error or, with several seeds, the bias that their scatter does not show.
             margins = np.hypot(margins, scipy.stats.t.ppf(0.975, SEGMENTS - 1) * np.median(values[1], 1))
         table = (points[0], values[0].mean(1) - target, found.gradient[0].reshape(-1, count).mean(1), margins)
         return [Probe(*row) for row in np.transpose(table).tolist()]

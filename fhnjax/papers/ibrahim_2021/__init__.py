@@ -2,7 +2,7 @@
 
 The paper's x and y are u and v. Its numbers are those of Table 1. The seed of a run draws the strengths
 from [0, 0.1], the lags from [3, 35] and the initial state from [0, 0.5]. The paper gives no past before
-t = 0, so that is the initial state.
+t = 0, so the past is constant and equal to the initial state.
 """
 
 import math
@@ -23,12 +23,12 @@ _CHAIN_LAW = fhn.control.LagChain(4, start=START)
 
 
 def one_way(n: int = 5, *, noise: float = 0, common: bool = True, control: Any = _THEOREM_1) -> fhn.Model:
-    """Equations 1 and 2, in which neuron i hears i + 1, under the law of Theorem 1.
+    """Equations 1 and 2, in which neuron i gets input from i + 1, under the law of Theorem 1.
 
     Args:
         n: The number of neurons, at least 3.
         noise: The intensity D, which the paper does not give.
-        common: Whether all neurons get the same noise. The paper's has no neuron index.
+        common: Whether all neurons get the same noise. The paper's noise term has no neuron index.
         control: Another controller, such as another reading of the law, or None.
     """
     forward = _ring(n, directed=True)
@@ -39,7 +39,7 @@ def one_way(n: int = 5, *, noise: float = 0, common: bool = True, control: Any =
 
 
 def two_way(n: int = 5, *, noise: float = 0, common: bool = True, control: Any = _THEOREM_2) -> fhn.Model:
-    """Equations 6 and 7, in which each neuron hears both neighbours, under the law of Theorem 2.
+    """Equations 6 and 7, with input from both neighbours, under the law of Theorem 2.
 
     The control `fhnjax.control.LagRing(4, start=START)` reaches lag synchrony.
 

@@ -97,8 +97,9 @@ def _readings(found: Found) -> Claim:
         where="Theorems 1 and 2",
         printed=_CONVERGES,
         reading=(
-            "The exponent is a sum in Theorem 1 and a product in Theorem 2, and either may be a slip for the "
-            "other. The τ₁ in Theorem 2's exponent, the first neuron's lag, may stand for each neuron's own."
+            "The exponent is a sum in Theorem 1 and a product in Theorem 2, and either may be a misprint for "
+            "the other. The τ₁ in Theorem 2's exponent, the first neuron's lag, may stand for each neuron's "
+            "own lag."
         ),
         measured=f"RMS errors in x, without noise. {'. '.join(f'{k}: {_span(v)}' for k, v in rms.items())}.",
         numbers=rms,
@@ -152,7 +153,7 @@ def _without_lags(rms: Mapping[int, float]) -> Claim:
 def _other_law(law: str, outcomes: Mapping[Trial, Outcome]) -> Claim:
     mine = {trial: outcome for trial, outcome in outcomes.items() if trial.law == law}
     readings = {
-        "chain": "The ring is cut open, and LagChain gives each neuron the earlier input of the one before.",
+        "chain": "The ring is cut open, and LagChain gives each neuron its predecessor's delayed input.",
         "ring": "LagRing imposes one sine wave, whose period divides the sum of the lags, on all neurons.",
     }
     each = (f"{x.lag_error:.2g} for n = {t.n} at a step of 1/{t.steps_per_time}" for t, x in mine.items())
@@ -163,7 +164,9 @@ def _other_law(law: str, outcomes: Mapping[Trial, Outcome]) -> Claim:
         reading=f"The law is not the paper's. {readings[law]} There is no noise, and no rounding of lags.",
         measured=f"The RMS lag error in x is {', '.join(each)}.",
         numbers={name: [getattr(x, name) for x in mine.values()] for name in ("lag_error", "amplitude")},
-        criterion=f"It is below {_TOLERANCE:g}, it falls with the step at n = 5, and x swings by over 0.3.",
+        criterion=(
+            f"The error is below {_TOLERANCE:g}, it falls with the step at n = 5, and x swings by over 0.3."
+        ),
         test=lambda x: (
             max(x["lag_error"]) < _TOLERANCE
             and x["lag_error"][1] < x["lag_error"][0]

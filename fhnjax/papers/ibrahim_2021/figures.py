@@ -11,7 +11,7 @@ from fhnjax.papers.report import Picture
 
 Found = Mapping[Case, Mapping[str, runs.Errors]]
 
-# Okabe and Ito's, from the smallest ring to the largest.
+# Okabe and Ito's colours, from the smallest ring to the largest.
 _COLOURS = ("#0072B2", "#D55E00", "#000000", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 
 

@@ -2,7 +2,7 @@
 
 Each size, direction and reading of a loader's model is compiled anew, which for the paper's tables would
 take minutes. Here the coupling and the law are one function of per-neuron numbers, and one compilation
-serves them all. The tests hold it to the loaders' trajectories.
+serves them all. The tests check this model against the loaders' trajectories.
 """
 
 from collections.abc import Callable
@@ -36,7 +36,10 @@ class Case(NamedTuple):
 
 
 def draws() -> dict[str, Float[np.ndarray, " neuron"]]:
-    """From the paper's ranges. Each lag is a whole number of samples, so errors need no interpolation."""
+    """Strengths, lags and initial values, drawn from the paper's ranges.
+
+    Each lag is a whole number of samples, so the errors need no interpolation.
+    """
     random = np.random.default_rng(0)
     ranges = {"back": (0, 0.1), "forward": (0, 0.1), "tau": (3, 35), "u": (0, 0.5), "v": (0, 0.5)}
     drawn = {name: random.uniform(*bounds, _TOTAL) for name, bounds in ranges.items()}

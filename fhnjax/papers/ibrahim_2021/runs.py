@@ -11,7 +11,7 @@ from fhnjax.papers.ibrahim_2021 import START, chain, one_way, rings, two_way
 from fhnjax.papers.ibrahim_2021.rings import PLACES, Case
 
 END, WINDOW, NOISE = 300, 50, 1e-4
-PAIRS = 5  # shown of each ring
+PAIRS = 5  # The number of pairs of neighbours that the figures show for each ring.
 ZERO_LAG_SEEDS = 4
 
 PRINTED = {1: Case(1, "sum", "own"), 2: Case(2, "product", "first")}
@@ -56,7 +56,7 @@ class Errors:
 
 
 def errors(case: Case) -> dict[str, Errors]:
-    """By the paper's names for the variables."""
+    """The lag errors of u and v, keyed by the paper's names "x" and "y"."""
     run = rings.run(case, END)
     return {"x": _reduced(run.u.values), "y": _reduced(run.v.values)}
 
@@ -118,7 +118,7 @@ TRIALS = (
 
 
 def outcome(trial: Trial) -> Outcome:
-    """With the lags that seed 0 draws, which are off the step grid."""
+    """Measure a trial. Its lags are those that seed 0 draws, and are not whole numbers of steps."""
     if trial.law == "chain":
         # The jump at the switch-on has to travel the whole chain, at a mean lag of 19 per neuron.
         model, end = chain(trial.n), END + 22 * trial.n

@@ -40,7 +40,7 @@ def report() -> Report:
             "Two networks of five neurons with the numbers of section 3, and the initial values as the first "
             "claim reads them. The paper gives no delays, past, noise intensity or length of run. We use a "
             f"constant past, and run to t = {END[1]} without delays and {END[2]} with them. Steps are "
-            f"adaptive without delay or noise, and otherwise Heun's of {runs.DT:g}. Errors are half the "
+            f"adaptive without delay or noise, and otherwise Heun steps of {runs.DT:g}. Errors are half the "
             "difference between drive and response, as in equations 7 and 24. A peak is the largest over "
             f"the neurons, both variables and the last {runs.WINDOW} units of time. An RMS is over that time."
         ),
@@ -135,7 +135,7 @@ def _matrix(theorem: int, found: Found) -> Claim:
         measured=(
             f"The first {tested.positive_minors} of the {len(tested.matrix)} leading minors are positive. "
             "P is not symmetric, so the minors do not decide whether V decreases. The least eigenvalue of "
-            f"its symmetric part, which does, is {tested.least_eigenvalue:.3g}."
+            f"its symmetric part does decide that, and is {tested.least_eigenvalue:.3g}."
         ),
         numbers={"q": bound, "minors": tested.positive_minors, "eigenvalue": tested.least_eigenvalue},
         criterion="That eigenvalue is positive.",

@@ -28,7 +28,7 @@ def printed(found: Found) -> Iterator[Picture]:
     for first, (case, setting) in zip((2, 6, 10, 14), _SETTINGS.items(), strict=True):
         pair = [found[each] for each in (case._replace(gain=0.0), case)]
         start = float(runs.model(case).control.start)  # type: ignore[union-attr]
-        caption = f"Figures {first} and {first + 1}: the errors for {setting}. Dashed: the switch-on."
+        caption = f"Figures {first} and {first + 1}: the errors for {setting}. Dashed: control begins."
         yield Picture(f"figures-{first}-{first + 1}", caption, _traces(pair, start))
         caption = (
             f"Figures {first + 2} and {first + 3}: response against drive over the last {runs.WINDOW} units "

@@ -49,7 +49,7 @@ def run(case: Case) -> xarray.Dataset:
 
 
 def _adaptive(undelayed_model: fhn.Model) -> xarray.Dataset:
-    """With the wrong sign the response grows, until no fixed step is stable."""
+    """Take adaptive steps: under a law of the wrong sign the response grows until no fixed step is stable."""
     return fhn.run(undelayed_model, end=END[1], save_every=0.1, solver="tsit5")
 
 
@@ -62,7 +62,7 @@ def from_printed_start() -> xarray.Dataset:
 
 
 def errors(run: xarray.Dataset) -> Float[np.ndarray, "variable time neuron"]:
-    """Equation 7. With equal delays, equation 24 is the same a little earlier."""
+    """The errors of equation 7. With equal delays, those of equation 24 are the same but shifted in time."""
     return np.stack([(run[name] - run[f"response_{name}"]).values / 2 for name in "uv"])
 
 

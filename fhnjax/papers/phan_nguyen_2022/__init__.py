@@ -10,7 +10,7 @@ __all__ = ["one_way", "two_way"]
 
 
 def two_way(strength: float = 1.4) -> fhn.Model:
-    """System 2, in which each neuron hears the other.
+    """System 2, in which each neuron gets input from the other.
 
     Args:
         strength: The paper's g_syn.
@@ -19,7 +19,7 @@ def two_way(strength: float = 1.4) -> fhn.Model:
 
 
 def one_way(strength: float = 2.5) -> fhn.Model:
-    """System 3, in which neuron 0 hears neuron 1, which runs free.
+    """System 3, in which neuron 0 gets input from neuron 1, which gets none.
 
     Args:
         strength: The paper's g_syn.

@@ -117,7 +117,7 @@ def _threshold(direction: Direction, times: xarray.DataArray, exponents: Mapping
         printed=f"Synchrony sets in at g = {printed:g}, and is absent at g = {_listed(lower)}.",
         measured=(
             f"At those three strengths {_listed(counts)} of {STARTS} starts synchronize, and the transverse "
-            f"exponents are {_listed(rates)}. A negative one means that synchrony is locally stable."
+            f"exponents are {_listed(rates)}. A negative exponent means that synchrony is locally stable."
         ),
         numbers={"strengths": lower, "synchronized": counts, "starts": STARTS, "exponents": rates},
         criterion="At each of the three, at least one start fails to synchronize.",
@@ -140,11 +140,11 @@ def _less_coupling(times: Times) -> Claim:
         printed="The two-way pair is easier to synchronize, since it needs a smaller g.",
         reading=f"The g needed is the least that synchronizes half the starts by t = {SHORT}.",
         measured=(
-            f"Two-way and one-way, the theorems ask for {_listed(guaranteed)}. Among the strengths in the "
-            f"first table, the runs need {_listed(enough)}."
+            f"For two-way and one-way coupling, the theorems ask for g above {_listed(guaranteed)}. "
+            f"Among the strengths in the first table, the runs need {_listed(enough)}."
         ),
         numbers={"guaranteed": guaranteed, "enough": enough},
-        criterion="Both two-way values are the smaller.",
+        criterion="In the theorems and in the runs, the two-way pair needs the smaller g.",
         test=lambda x: all(two < one for two, one in x.values()),
     )
 

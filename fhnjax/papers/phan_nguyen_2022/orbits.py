@@ -37,7 +37,7 @@ def cycle(damping: float = 0.0) -> Cycle:
     zeros = v.roots(extrapolate=False)
     rising = zeros[v(zeros, 1) > 0]
     if len(rising) < 2 or abs(u(rising[-1]) / u(rising[-2]) - 1) > 1e-8:
-        raise fhn.InputError(f"With damping {damping:g} no cycle has settled by t = 40. Give less.")
+        raise fhn.InputError(f"With damping {damping:g} no cycle has settled by t = 40. Lower the damping.")
     return Cycle(float(rising[-1] - rising[-2]), float(u(rising[-1])))
 
 

@@ -81,7 +81,7 @@ class _Lyapunov:
 
 
 def above_guarantee(direction: Direction) -> dict[str, Any]:
-    """The theorem's inequality, at strengths from just above its own."""
+    """Measure the theorem's inequality at three strengths above the one that the theorem asks for."""
     strengths = [direction.guarantee.strength * factor for factor in (1.001, 1.1, 2)]
     rate = max(fhn.theory.pair_guarantee(direction.load(g)).decay_rate or 0.0 for g in strengths)
     neuron = direction.load().neuron
@@ -110,7 +110,7 @@ def _size_v(t: Any, u: Any, v: Any) -> Any:
 
 
 def from_far_away(direction: Direction) -> dict[str, Any]:
-    """Where runs end up that start outside the attractor's bound."""
+    """The late sizes of u and v in runs that start outside the attractor's bounds, and those bounds."""
     model = direction.load().replace({"initial.u": fhn.Uniform(-10, 10), "initial.v": fhn.Uniform(-FAR, FAR)})
     measures = [
         fhn.measures.CustomMeasure(size, reduce="max", name=name)

@@ -93,7 +93,7 @@ def _can_be_met(grids: Grids) -> Claim:
 
 
 def _is_sufficient(fronts: Sequence[Numbers]) -> Claim:
-    def told(x: Numbers) -> str:
+    def described(x: Numbers) -> str:
         earlier, later = x["eigenvalues"]
         return (
             f"{x['neurons']} neurons of size {x['size']:g} at p = {x['strength']:g} come to rest, to within "
@@ -106,10 +106,10 @@ def _is_sufficient(fronts: Sequence[Numbers]) -> Claim:
         title="A solution that meets the threshold synchronizes",
         where="Theorem 5.2",
         printed="The left side of 5.2 above R implies synchrony, at an exponential rate.",
-        reading="The condition is asked of one solution, and the conclusion drawn for that solution.",
+        reading="Both the condition and the conclusion apply to one solution, not to every start.",
         measured=(
             "Bistable neurons are joined end to end, and the two halves of this cable start in different "
-            f"states. {' '.join(map(told, fronts))} Each eigenvalue is the fitted growth rate of a "
+            f"states. {' '.join(map(described, fronts))} Each eigenvalue is the fitted growth rate of a "
             f"disturbance of {runs.NUDGE:g} in one neuron."
         ),
         numbers={"fronts": fronts},

@@ -42,7 +42,7 @@ def pair_fields() -> Picture:
         for i, ax in enumerate(row):
             fhn.plot.field(run, at={"neuron": i}, ax=ax)
             ax.set_title(f"{neuron}, size {size:g}, p = {strength:g}: neuron {i}", fontsize="medium")
-    return Picture("fields-1d", "u of three pairs of intervals that touch at both ends.", figure)
+    return Picture("fields-1d", "The potential u of three pairs that touch at both ends.", figure)
 
 
 def square_fields() -> Picture:
@@ -61,5 +61,5 @@ def fronts(found: Sequence[runs.Front]) -> Picture:
         late = front.disturbance.sel(time=slice(runs.WINDOWS[0][0], None))
         lower.plot(late.time, np.log(late / late[0]), color="0.15")
         lower.set(xlabel="time", ylabel="log of the disturbance's growth")
-    caption = "Two steady states that meet inequality 5.2, and below each the fate of a small disturbance."
+    caption = "Two steady states that meet inequality 5.2, each above the growth of a small disturbance."
     return Picture("steady-states", caption, figure)

@@ -87,7 +87,7 @@ def growth_rate(values: xarray.DataArray, window: tuple[float, float]) -> float:
 
 
 def from_outside(neuron: Neuron) -> dict[str, Any]:
-    """The sizes that Theorems 3.2 and 4.1 bound, for a pair that starts with twice Q."""
+    """The norms that Theorems 3.2 and 4.1 bound, for a pair whose squared norm starts at about 2 Q."""
     model = pair(neuron=neuron)
     bound = fhn.theory.boundary_guarantee(model).absorbing_bound
     v = np.sqrt(bound / 2)
@@ -126,7 +126,7 @@ class Front:
 
     @classmethod
     def settled(cls, n: int, size: float, strength: float) -> "Front":
-        """An odd start stays odd about the cable's middle, so it settles even on a front that is unstable."""
+        """Solve from an antisymmetric start. The symmetry lasts, so even an unstable front settles."""
         model = chain(strength, size, n=n)
         ends = np.sign(np.arange(n)[:, None] + [0.25, 0.75] - n / 2)
         ends[::2] = ends[::2, ::-1]

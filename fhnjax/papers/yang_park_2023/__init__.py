@@ -46,7 +46,7 @@ def model(strength: float = 4000.0, *, graph: Any = None, f: Callable[[Any], Any
 
 @dataclasses.dataclass(frozen=True)
 class _Rates:
-    """Unlike a closure it compares by `f`, so that models with one `f` share compiled code."""
+    """The neuron's equations. Unlike a closure, this compares by `f`, so models with one `f` compile once."""
 
     f: Callable[[Any], Any]
 

@@ -88,13 +88,13 @@ def _complete(found: Runs) -> Claim:
     return Claim(
         title="Equal neurons synchronize completely",
         where="Remark 3.2 (i), section 7",
-        printed="If the a do not differ, all differences in u and v go to 0 exponentially.",
+        printed="If all neurons have the same a, all differences in u and v go to 0 exponentially.",
         measured=(
             f"With one a for all, the largest distance from the mean is {gap[-1]:.2g} at t = {times[-1]:g}, "
             f"and is falling at the rate {numbers['rate']:.3g}."
         ),
         numbers=numbers,
-        criterion="It is below 1e-4, and the rate is at least the b η = b/2 that equation 3.6 gives.",
+        criterion="The distance is below 1e-4, and the rate is at least the b η = b/2 of equation 3.6.",
         test=lambda x: x["final_gap"] < 1e-4 and x["rate"] >= x["b"] / 2,
     )
 
@@ -107,7 +107,7 @@ def _boundary(system: fhn.Model, run: xarray.Dataset) -> Claim:
         printed="The energy is under a curve that runs from E(0) to a level made of σ, K, σ_B and δ.",
         reading="K and σ_B are what the proof defines: bounds on f' and on the distances in the first layer.",
         measured=(
-            f"One neuron hears one of two uncoupled leaders, with c = {SMALL_STRENGTH:g} and δ = "
+            f"One neuron follows one of two uncoupled leaders, with c = {SMALL_STRENGTH:g} and δ = "
             f"{found['delta']:g}. Its energy starts at {found['first_energy']:.3g} and reaches "
             f"{found['largest_energy']:.3g}, where the level is {found['printed_level']:.3g}. The constant "
             "lacks the term c C_ω σ_B² of equation 4.12. With that term the level is "
@@ -153,14 +153,14 @@ def _paths(unlinked: xarray.Dataset) -> Claim:
     return Claim(
         title="Connected leaders and a path from them are what matters",
         where="Remarks 3.2 (iii) and 5.4",
-        printed="The first layer must be connected and reach every neuron. Later ones may be in pieces.",
+        printed="The first layer must be connected and reach every neuron. Later layers may be split.",
         measured=(
             f"Two linked leaders each feed one follower, with c = {SMALL_STRENGTH:g}. For t from 10 to 20, u "
-            f"stays within {gaps['intact']:.2g} of the mean. Without the leaders' link the figure is "
+            f"stays within {gaps['intact']:.2g} of the mean. Without the leaders' link that distance is "
             f"{gaps['leaders_apart']:.3g}, and without one arc it is {gaps['arc_cut']:.3g}."
         ),
         numbers=gaps,
-        criterion="The first is below 0.01, and the others above 1.",
+        criterion="The first distance is below 0.01, and the other two are above 1.",
         test=lambda x: x["intact"] < 0.01 and min(x["leaders_apart"], x["arc_cut"]) > 1,
     )
 
@@ -187,7 +187,7 @@ def _simulation(found: Runs) -> Claim:
         measured=(
             f"The distance from the mean falls to a tenth by t = {numbers['time_u']:.2g} in u, and by "
             f"{numbers['time_v']:.2g} in v. In the end it stays within {numbers['precision_u']:.2g} and "
-            f"{numbers['precision_v']:.3g}, where the a span σ = {numbers['sigma']:.3g}."
+            f"{numbers['precision_v']:.3g}, where the range of a is σ = {numbers['sigma']:.3g}."
         ),
         numbers=numbers,
         criterion="u is at least ten times as quick, and the levels are below σ in u and σ / b in v.",

@@ -19,7 +19,7 @@ def quotients(graph: fhn.Network) -> Claim:
         printed="Each infimum equals the component's first eigenvalue, or first Dirichlet eigenvalue.",
         measured=(
             f"Over the {len(ratios)} components, the infimum is {np.mean(ratios):.6g} times the eigenvalue, "
-            f"to within {np.ptp(ratios):.0e}. The double sum meets each edge from both ends. The proofs use "
+            f"to within {np.ptp(ratios):.0e}. The double sum counts each edge twice. The proofs use "
             "the eigenvalue itself, and so does this report."
         ),
         numbers={"ratios": ratios},

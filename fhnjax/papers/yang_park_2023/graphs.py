@@ -22,9 +22,9 @@ def survey() -> dict[str, np.ndarray]:
         weights = graph.matrix().toarray()
         for each in fhn.theory.hierarchy(graph).components:
             assert each.lower_bound is not None
-            heard = weights[each.neurons]
-            inside = heard[:, each.neurons]
-            ratio = inside[inside > 0].min() / heard[heard > 0].min()
+            incoming = weights[each.neurons]
+            inside = incoming[:, each.neurons]
+            ratio = inside[inside > 0].min() / incoming[incoming > 0].min()
             rows.append((each.eigenvalue, each.lower_bound, each.lower_bound * ratio))
     columns = np.array(rows).T.reshape(3, GRAPHS, -1)
     return dict(zip(("eigenvalue", "with_arcs", "edges_only"), columns, strict=True))
@@ -36,10 +36,10 @@ def quotient_ratios(graph: fhn.Network) -> list[float]:
     As in section 2.1 the weights are symmetric, so the double sum meets every arc in both directions.
     """
     directed = graph.matrix().toarray()
-    weights, heard = np.maximum(directed, directed.T), directed > 0
+    weights, incoming = np.maximum(directed, directed.T), directed > 0
     ratios = []
     for each in fhn.theory.hierarchy(graph).components:
-        closure = np.union1d(each.neurons, np.flatnonzero(heard[each.neurons].any(0)))
+        closure = np.union1d(each.neurons, np.flatnonzero(incoming[each.neurons].any(0)))
         # Row k is the function that is 1 on the component's k-th neuron.
         basis = (each.neurons[:, None] == closure).astype(float)
         steps = basis[:, :, None] - basis[:, None, :]

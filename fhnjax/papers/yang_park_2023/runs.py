@@ -10,7 +10,7 @@ import fhnjax as fhn
 from fhnjax.papers.yang_park_2023 import graphs, model, network
 
 STRENGTH = 4000.0
-# By END the start is forgotten to within the energy's ripple, which is 1e-5 of it.
+# By END the transient has decayed below the energy's ripple, which is 1e-5 of the energy.
 EARLY, END, FURTHER, SETTLED = 0.002, 40, 8, 3
 SMALL_STRENGTH = 1000.0
 # Runs with equally many samples share compiled code.
@@ -80,7 +80,7 @@ def _solved(system: fhn.Model, end: float) -> Solved:
 
 
 def small(link: float = 1.0, arc: float = 1.0) -> tuple[fhn.Model, xarray.Dataset]:
-    """Leaders 0 and 1, joined by `link`. Neuron 2 hears 0, and neuron 3 hears 1 through `arc`."""
+    """Leaders 0 and 1, joined by `link`. Neuron 0 drives neuron 2, and 1 drives 3 with the weight `arc`."""
     graph = fhn.networks.from_edges(
         4, targets=[0, 1, 2, 3], sources=[1, 0, 0, 1], weights=[link, link, 1, arc]
     )

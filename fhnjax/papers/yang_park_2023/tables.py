@@ -22,8 +22,8 @@ def components(found: Runs) -> Table:
 def precision(found: Runs) -> Table:
     floor = abs(found.a - found.a.mean()).max() / found.b
     return Table(
-        "The largest distance from the mean. In v it tends to the largest distance of an a from their mean, "
-        f"over b, which is {floor:.4g}.",
+        "The largest distance from the mean. In v it tends to the largest |a - mean of a| / b, "
+        f"which is {floor:.4g}.",
         ["c", "In u", "c × that", "In v"],
         [
             [c, each.precision("u"), c * each.precision("u"), each.precision("v")]
