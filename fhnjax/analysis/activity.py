@@ -1,4 +1,4 @@
-"""Measures of what each neuron does: its spikes and its swing."""
+"""Measures of each neuron's own activity: its spikes, its amplitude and its last state."""
 
 import math
 from dataclasses import KW_ONLY
@@ -55,7 +55,11 @@ class AbstractSpikeMeasure(Measure):
 
 
 def spike_count(signed: Field) -> Field:
-    """One array is one kernel per step. Until u has fallen below the reset, it holds -1 - the count."""
+    """The number of spikes in a signed count.
+
+    A signed count is the number of spikes while the neuron is armed, and -1 - that number from a spike until
+    u falls below the reset. Keeping the count and the flag in one array saves a kernel in every step.
+    """
     return jnp.maximum(signed, -1 - signed)
 
 
@@ -102,7 +106,7 @@ class Rate(AbstractSpikeMeasure):
         return spikes / (stretch_sizes(stepping) * stepping.save_every)
 
     def resolution(self, window: float) -> float:
-        """Whether one more spike falls in the window is a matter of phase."""
+        """One spike per window, since the phase alone decides whether one more falls within it."""
         return 1.001 / window
 
 
@@ -112,8 +116,8 @@ class RotationNumber(AbstractForcedMeasure, Rate):
     Args:
         threshold, reset: A spike is u rising through `threshold`, once it has been below `reset`. Default:
             ±0.5 for the classic neuron, and in proportion for others.
-        frequency, stimulus: In cycles per unit time, or the number of the stimulus that gives it. Default:
-            that of the one periodic stimulus.
+        frequency: In cycles per unit time. Default: that of the model's one periodic stimulus.
+        stimulus: In place of `frequency`: the number of the stimulus whose frequency is used.
         group: The name of the group to look at. Default: all neurons.
         name: The measure's variable in a result.
     """
@@ -127,7 +131,7 @@ class RotationNumber(AbstractForcedMeasure, Rate):
         return jnp.where(frequency > 0, super().finish(tally, system, stepping) / frequency, jnp.nan)
 
     def stretches(self, tally: Tally, system: System, stepping: Stepping) -> None:  # type: ignore[override]
-        """One spike more or less is a different share of each point's own cycles."""
+        """None: the size of one spike depends on the frequency, so no one `resolution` fits all points."""
 
     def resolution(self, window: float) -> float:
         return 0.02
@@ -143,15 +147,15 @@ class Train(NamedTuple):
 
 
 class AbstractTrainMeasure(AbstractSpikeMeasure):
-    """It needs the times of the spikes."""
+    """A measure that needs the times of the spikes, and not only their number."""
 
     def no_spikes(self, system: System) -> Train:
         return Train(self._armed_at_start(system), *[jnp.zeros(system.shape)] * 3)
 
-    def followed(
+    def train_after(
         self, train: Train, system: System, stepping: Stepping, step: Interval
     ) -> tuple[Train, Flags]:
-        """The train after a step, and where that step ended an interval."""
+        """The train after a step, and for which neurons that step ended an interspike interval."""
         (threshold, reset), before, after = self._levels(system), step.before["u"], step.after["u"]
         spiked = train.armed & (after >= threshold)
         armed = (train.armed & ~spiked) | (after < reset)
@@ -159,15 +163,14 @@ class AbstractTrainMeasure(AbstractSpikeMeasure):
         time = step.start + (step.end - step.start) * (threshold - before) / rise
         spiked &= (time >= stepping.discard) & (time <= stepping.end)
         latest, silent = jnp.where(spiked, time, train.latest), train.spikes == 0
-        return Train(
-            armed, jnp.where(silent, latest, train.first), latest, train.spikes + spiked
-        ), spiked & ~silent
+        first = jnp.where(silent, latest, train.first)
+        return Train(armed, first, latest, train.spikes + spiked), spiked & ~silent
 
 
 class IsiCv(AbstractTrainMeasure):
-    """The standard deviation of the interspike intervals over their mean, with all neurons' pooled.
+    """The standard deviation of the interspike intervals divided by their mean.
 
-    NaN with fewer than two intervals.
+    The intervals of all neurons are pooled. The result is NaN with fewer than two intervals.
 
     Args:
         threshold, reset: A spike is u rising through `threshold`, once it has been below `reset`. Default:
@@ -185,7 +188,7 @@ class IsiCv(AbstractTrainMeasure):
 
     def at_step(self, tally: tuple[Train, Field], system: System, stepping: Stepping, step: Interval) -> Any:
         before, squares = tally
-        after, ended = self.followed(before, system, stepping, step)
+        after, ended = self.train_after(before, system, stepping, step)
         # Welford's update. A plain sum of squares would lose a regular neuron's small scatter to rounding.
         earlier = before.spikes - 1
         distance = earlier * (after.latest - before.latest) - (before.latest - before.first)
@@ -204,7 +207,9 @@ class IsiCv(AbstractTrainMeasure):
 
 
 class PhaseVelocity(AbstractTrainMeasure):
-    """For each neuron, 2π (spikes - 1) / (the time from its first spike to its last), or 0 without two.
+    """For each neuron, 2π (spikes - 1) / (the time from its first spike to its last).
+
+    A neuron with fewer than two spikes gets 0.
 
     Args:
         threshold, reset: A spike is u rising through `threshold`, once it has been below `reset`. Default:
@@ -223,7 +228,7 @@ class PhaseVelocity(AbstractTrainMeasure):
         return Tally(self.no_spikes(system), None)
 
     def at_step(self, tally: Train, system: System, stepping: Stepping, step: Interval) -> Train:
-        return self.followed(tally, system, stepping, step)[0]
+        return self.train_after(tally, system, stepping, step)[0]
 
     def finish(self, tally: Tally, system: System, stepping: Stepping) -> Field:
         _, first, latest, spikes = tally.of_steps
@@ -236,7 +241,7 @@ class Intervals(AbstractTrainMeasure):
     Args:
         shortest, longest: The ends of the histogram. Default: from 0 to about 4 of the neuron's cycles. An
             interval outside them counts in the first or in the last bin.
-        bins: Their number.
+        bins: The number of bins.
         threshold, reset: A spike is u rising through `threshold`, once it has been below `reset`. Default:
             ±0.5 for the classic neuron, and in proportion for others.
         group: The name of the group to look at. Default: all neurons.
@@ -265,17 +270,15 @@ class Intervals(AbstractTrainMeasure):
         return self.but(longest=self.shortest + min(cycles(model, 4), time.end - time.discard))
 
     def result_dimensions(self, model: Model) -> Dimensions:
-        return {
-            "interval": self.shortest
-            + (np.arange(self.bins) + 0.5) * (self.longest - self.shortest) / self.bins
-        }
+        centres = self.shortest + (np.arange(self.bins) + 0.5) * (self.longest - self.shortest) / self.bins
+        return {"interval": centres}
 
     def begin(self, system: System) -> Tally:
         return Tally((self.no_spikes(system), jnp.zeros((self.bins, system.shape[1]), jnp.int32)), None)
 
     def at_step(self, tally: tuple[Train, Array], system: System, stepping: Stepping, step: Interval) -> Any:
         before, counts = tally
-        after, ended = self.followed(before, system, stepping, step)
+        after, ended = self.train_after(before, system, stepping, step)
         share = (after.latest - before.latest - self.shortest) / (self.longest - self.shortest)
         places = (
             jnp.clip((share * self.bins).astype(jnp.int32), 0, self.bins - 1),
@@ -287,7 +290,7 @@ class Intervals(AbstractTrainMeasure):
         return tally.of_steps[1].astype(float)
 
     def comparable(self, values: np.ndarray) -> np.ndarray:
-        """The share up to each bin, which changes little if an interval crosses into the next."""
+        """The cumulative distribution, which changes little if an interval moves into the next bin."""
         return values.cumsum(-1) / np.maximum(values.sum(-1, keepdims=True), 1)
 
 
@@ -317,11 +320,11 @@ class Snapshot(AbstractReduction):
         return sample.state[self.variable]
 
 
-class _Swing(NamedTuple):
+class _Extremes(NamedTuple):
     extremes: tuple[Field, Field]
     stretch: Int[Array, ""]
     latest: tuple[Field, Field]  # the extremes within that stretch
-    swings: Stretches
+    amplitudes: Stretches
 
 
 class Amplitude(Measure):
@@ -335,23 +338,23 @@ class Amplitude(Measure):
     _: KW_ONLY
     name: str = eqx.field(static=True, default="amplitude")
 
-    def begin(self, system: System) -> _Swing:
+    def begin(self, system: System) -> _Extremes:
         high = jnp.full(system.shape, -jnp.inf, system.dtype)
-        swings = jnp.full((STRETCHES, system.shape[1]), jnp.nan, system.dtype)
-        return _Swing((-high, high), jnp.int32(-1), (-high, high), swings)
+        amplitudes = jnp.full((STRETCHES, system.shape[1]), jnp.nan, system.dtype)
+        return _Extremes((-high, high), jnp.int32(-1), (-high, high), amplitudes)
 
-    def at_sample(self, tally: _Swing, system: System, sample: Sample) -> _Swing:
+    def at_sample(self, tally: _Extremes, system: System, sample: Sample) -> _Extremes:
         u, is_new = sample.state["u"], sample.stretch != tally.stretch
 
         def widened(low: Field, high: Field) -> tuple[Field, Field]:
             return jnp.minimum(low, u), jnp.maximum(high, u)
 
         low, high = widened(*(jnp.where(is_new, u, x) for x in tally.latest))
-        swings = in_stretch(sample, row_mean(high - low), tally.swings)
-        return _Swing(widened(*tally.extremes), sample.stretch, (low, high), swings)
+        amplitudes = in_stretch(sample, row_mean(high - low), tally.amplitudes)
+        return _Extremes(widened(*tally.extremes), sample.stretch, (low, high), amplitudes)
 
-    def finish(self, tally: _Swing, system: System, stepping: Stepping) -> Lanes:
+    def finish(self, tally: _Extremes, system: System, stepping: Stepping) -> Lanes:
         return (tally.extremes[1] - tally.extremes[0]).mean(0)
 
-    def stretches(self, tally: _Swing, system: System, stepping: Stepping) -> Stretches:
-        return tally.swings
+    def stretches(self, tally: _Extremes, system: System, stepping: Stepping) -> Stretches:
+        return tally.amplitudes

@@ -18,8 +18,8 @@ LONGEST_STEP = 0.01
 SETTLING = 30.0
 
 
-class Vessels(NamedTuple):
-    """All but the first are relative to their values at rest."""
+class BalloonState(NamedTuple):
+    """The model's state. Flow, volume and deoxyhaemoglobin are relative to their values at rest."""
 
     dilation: Field
     flow: Field
@@ -27,15 +27,15 @@ class Vessels(NamedTuple):
     deoxyhaemoglobin: Field
 
     @staticmethod
-    def at_rest(shape: tuple[int, ...]) -> "Vessels":
-        return Vessels(jnp.zeros(shape), *[jnp.ones(shape)] * 3)
+    def at_rest(shape: tuple[int, ...]) -> "BalloonState":
+        return BalloonState(jnp.zeros(shape), *[jnp.ones(shape)] * 3)
 
-    def after(self, seconds: Value, activity: Field) -> "Vessels":
+    def after(self, seconds: Value, activity: Field) -> "BalloonState":
         """One step of Euler's method. A flow that is not positive has no meaning, and gives NaN."""
         dilation, flow, volume, deoxyhaemoglobin = self
         emptying = jnp.exp(jnp.log(volume) * (1 / _STIFFNESS - 1))
         extraction = 1 - jnp.exp(math.log(1 - _EXTRACTION) / jnp.where(flow > 0, flow, jnp.nan))
-        return Vessels(
+        return BalloonState(
             dilation + seconds * (activity - _DECAY * dilation - _FEEDBACK * (flow - 1)),
             flow + seconds * dilation,
             volume + seconds / _TRANSIT * (flow - emptying * volume),

@@ -1,4 +1,4 @@
-"""Functional connectivity: the correlation of each pair of neurons, and its likeness to a given matrix."""
+"""Functional connectivity: the correlation of each pair of neurons, and its match with a given matrix."""
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY
@@ -67,10 +67,8 @@ class AbstractConnectivity(Measure):
 
     @property
     def undefined_where(self) -> str:  # type: ignore[override]
-        flow = ", or gain · u is so far below 0 that the blood flow stops. Then lower gain" * (
-            self.signal == "bold"
-        )
-        return f"a neuron's signal is constant{flow}"
+        flow = ", or gain · u is so far below 0 that the blood flow stops. Then lower gain"
+        return "a neuron's signal is constant" + flow * (self.signal == "bold")
 
     @property
     def watches_steps(self) -> bool:
@@ -100,11 +98,11 @@ class AbstractConnectivity(Measure):
 
     def begin(self, system: System) -> Tally:
         moments = _Moments(jnp.zeros(()), jnp.zeros(system.shape), jnp.zeros((system.n, *system.shape)))
-        return Tally(bold.Vessels.at_rest(system.shape) if self.signal == "bold" else None, moments)
+        return Tally(bold.BalloonState.at_rest(system.shape) if self.signal == "bold" else None, moments)
 
     def at_step(
-        self, tally: bold.Vessels, system: System, stepping: Stepping, step: Interval
-    ) -> bold.Vessels:
+        self, tally: bold.BalloonState, system: System, stepping: Stepping, step: Interval
+    ) -> bold.BalloonState:
         activity = self.gain * (step.before["u"] + step.after["u"]) / 2
         return tally.after((step.end - step.start) * self.time_unit, activity)
 
@@ -130,8 +128,8 @@ class FunctionalConnectivity(AbstractConnectivity):
 
     Args:
         signal: "u", or "bold" for the BOLD signal of fMRI.
-        time_unit, gain: For the BOLD signal: the seconds in one unit of the model's time, and the factor on
-            u.
+        time_unit: For the BOLD signal, the seconds in one unit of the model's time.
+        gain: For the BOLD signal, the factor by which u drives the blood flow.
         group: The name of the group to look at. Default: all neurons.
         name: The measure's variable in a result.
     """
@@ -147,7 +145,7 @@ class FunctionalConnectivity(AbstractConnectivity):
 
 
 class AbstractComparison(AbstractConnectivity):
-    """It compares the entries above the diagonal with those of `matrix`.
+    """A measure that compares the correlations above the diagonal with those in `matrix`.
 
     The matrix has a row and a column for each neuron of the network, or for each neuron of the group.
     """
@@ -185,7 +183,9 @@ class AbstractComparison(AbstractConnectivity):
     def for_model(self, model: Model) -> Measure:
         target = self.target(model)
         if not np.isfinite(wanted := target[np.triu_indices(len(target), 1)]).all():
-            raise InputError(f"The matrix of {self.name} has entries above its diagonal that are no numbers.")
+            raise InputError(
+                f"The matrix of {self.name} has NaN or infinity above its diagonal. Give finite numbers."
+            )
         if not np.allclose(target, target.T, atol=1e-6, equal_nan=True) and np.tril(target, -1).any():
             raise InputError(
                 f"The matrix of {self.name} is not symmetric, as correlations are. Give a symmetric one, or "
@@ -203,8 +203,8 @@ class FcCorrelation(AbstractComparison):
     Args:
         matrix: The connectivity to compare with, over all neurons or over those of the group.
         signal: "u", or "bold" for the BOLD signal of fMRI.
-        time_unit, gain: For the BOLD signal: the seconds in one unit of the model's time, and the factor on
-            u.
+        time_unit: For the BOLD signal, the seconds in one unit of the model's time.
+        gain: For the BOLD signal, the factor by which u drives the blood flow.
         group: The name of the group to look at. Default: all neurons.
         name: The measure's variable in a result.
     """
@@ -213,13 +213,13 @@ class FcCorrelation(AbstractComparison):
     name: str = eqx.field(static=True, default="fc_correlation")
 
     def for_model(self, model: Model) -> Measure:
-        fitted: Any = super().for_model(model)
-        if not np.ptp(fitted._wanted):
+        ready: Any = super().for_model(model)
+        if not np.ptp(ready._wanted):
             raise InputError(
-                f"The matrix of {self.name} has one value above its diagonal, so nothing correlates with it. "
-                "Use fc_error."
+                f"The matrix of {self.name} has one value above its diagonal, the same in every entry, so a "
+                "correlation with it is undefined. Use fc_error."
             )
-        return fitted
+        return ready
 
     def finish(self, tally: Tally, system: System, stepping: Stepping) -> Lanes:
         found, wanted = (x - x.mean(0) for x in self.triangles(tally, system))
@@ -232,8 +232,8 @@ class FcError(AbstractComparison):
     Args:
         matrix: The connectivity to compare with, over all neurons or over those of the group.
         signal: "u", or "bold" for the BOLD signal of fMRI.
-        time_unit, gain: For the BOLD signal: the seconds in one unit of the model's time, and the factor on
-            u.
+        time_unit: For the BOLD signal, the seconds in one unit of the model's time.
+        gain: For the BOLD signal, the factor by which u drives the blood flow.
         group: The name of the group to look at. Default: all neurons.
         name: The measure's variable in a result.
     """

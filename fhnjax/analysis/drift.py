@@ -7,7 +7,7 @@ import equinox as eqx
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from fhnjax.analysis.grouping import AbstractWrapper, fitted
+from fhnjax.analysis.grouping import AbstractWrapper, observer_for_model
 from fhnjax.analysis.measure import Measure
 from fhnjax.model.model import Model
 from fhnjax.solve.config import Stepping
@@ -16,10 +16,11 @@ from fhnjax.solve.tangent import AbstractTangentObserver, Exponents
 from fhnjax.system.system import System
 
 _PAIRS = np.array(list(itertools.combinations(range(STRETCHES), 2))).T
-# Rising less falling pairs of stretches, of 28. Independent values get as far once in 600 times.
-_STEADY = 24
+# A trend needs this many more rising than falling pairs of stretches, or the reverse, among the 28 pairs.
+# Independent values reach that once in 600 times.
+_LEAST_TREND = 24
 _CHANGE = 0.05
-# The least bias of an exponent that counts, as the logarithm of a growth over the whole window.
+# An exponent's bias counts only if bias × window, the logarithm of a growth, exceeds this.
 _LEAST_GROWTH = 0.5
 # An error that doubles is on its way up, however small it still is, unless it is mere rounding.
 _ROUNDING = {"float64": 1e-11, "float32": 1e-5}
@@ -56,7 +57,7 @@ class Judged(NamedTuple):
     drifting: Any
 
 
-class WithVerdict(AbstractTangentObserver):
+class WithBiasCheck(AbstractTangentObserver):
     """An exponent whose result is its value, and whether its bias matters."""
 
     measure: AbstractTangentObserver
@@ -69,20 +70,23 @@ class WithVerdict(AbstractTangentObserver):
 
 
 def observer_for(measure: Measure, model: Model) -> AbstractObserver:
-    """An exponent takes a pass of its own, which has no stretches."""
-    ready = fitted(measure, model)
+    """The observer for a sweep, whose result also tells whether the measure has settled.
+
+    An exponent is found in a pass of its own, which has no stretches, so its bias is checked instead.
+    """
+    ready = observer_for_model(measure, model)
     if isinstance(ready, AbstractTangentObserver):
-        return WithVerdict(ready, ready.transverse)
+        return WithBiasCheck(ready, ready.transverse)
     return WithStretches(ready)
 
 
 def is_drifting(
     stretches: Float[np.ndarray, "stretch *point"], resolution: float, dtype: str
 ) -> Bool[np.ndarray, "*point"]:
-    """A steady trend, over which the two halves of the window differ enough to matter."""
+    """Whether the stretches have a steady trend, and the window's two halves differ enough to matter."""
     with np.errstate(invalid="ignore", over="ignore"):
         trend = np.sign(stretches[_PAIRS[1]] - stretches[_PAIRS[0]]).sum(0)
         early, late = (half.mean(0) for half in np.split(stretches, 2))
         moved = np.abs(late - early) > np.maximum(_CHANGE * np.maximum(abs(early), abs(late)), resolution)
         growing = (early >= 0) & (late > np.maximum(2 * early, _ROUNDING[dtype]))
-    return (np.abs(trend) >= _STEADY) & (moved | growing)
+    return (np.abs(trend) >= _LEAST_TREND) & (moved | growing)

@@ -24,14 +24,14 @@ Table = Float[Array, "time #neuron #lane"]
 Offsets = Callable[[State], tuple[Field, Field]]
 
 _ENTRIES = 512
-# In time scales of recovery: about ten cycles.
+# How long the neuron may settle, in time scales of recovery: about ten cycles.
 _SETTLING = 48
-# What is left of a transient, as a share of the period; and how far the angle may step back.
+# The largest relative change between the last two periods, and the largest step back of the angle.
 _UNSETTLED, _BACKWARDS = 1e-3, 1e-3
 
 
 def steps_for(model: Model) -> int:
-    """Enough to settle on the cycle, with room for a sweep that makes the neuron stiffer."""
+    """The number of steps for settling on the cycle, with a margin for sweeps to a stiffer neuron."""
     scales = scales_of(model)
     stiffness = float(scales.neuron_rate[0] / max(scales.recovery_rate[0], 1e-300))
     return 2 ** min(20, max(13, math.ceil(math.log2(4 * _SETTLING * max(stiffness, 1)))))
@@ -45,7 +45,7 @@ def angle_table(system: System, offsets: Offsets, steps: int) -> Table:
         return dynamics.rates(state, 0.0, jnp.zeros(1))
 
     def advanced(state: State, dt: Array) -> State:
-        """By the classical Runge-Kutta method."""
+        """The state after one step of the classical Runge-Kutta method."""
         first = slope = rates(state)
         total = first
         for node, weight in ((0.5, 2), (0.5, 2), (1.0, 1)):
@@ -64,7 +64,7 @@ def angle_table(system: System, offsets: Offsets, steps: int) -> Table:
     dt = lax.stop_gradient(jnp.broadcast_to(_SETTLING / (pace.recovery * steps), shape))
 
     def settle(now: tuple[State, State, Array], step: Array) -> tuple[Any, None]:
-        """It keeps the state at the latest crossing of the angle 0, and the times of the last three."""
+        """One step. Records the state at the latest crossing of angle 0, and the last three such times."""
         before, crossing, times = now
         after = advanced(before, dt)
         (x, low), (_, high) = offsets(before), offsets(after)
@@ -92,7 +92,7 @@ def angle_table(system: System, offsets: Offsets, steps: int) -> Table:
 
 
 def dynamical_phase(table: Table, x: Field, y: Field) -> Field:
-    """In radians, by bisection in the table."""
+    """The phase in radians, found by bisection in the table."""
     angle, low = _angle(x, y), jnp.zeros(x.shape, jnp.int32)
 
     def entry(index: Array) -> Field:

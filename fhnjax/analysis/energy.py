@@ -38,16 +38,16 @@ class Boundaries(NamedTuple):
     feeding: Int[Any, " pair"]
 
     @staticmethod
-    def of(layers: Layers, room: int) -> "Boundaries":
+    def of(layers: Layers, length: int) -> "Boundaries":
         pairs, n = layers.feeds.tocoo(), len(layers.component)
-        padded = (np.pad(x, (0, room - len(x)), constant_values=n) for x in (pairs.row, pairs.col))
+        padded = (np.pad(x, (0, length - len(x)), constant_values=n) for x in (pairs.row, pairs.col))
         arrays = (layers.component, layers.layer[layers.component], *padded)
         return Boundaries(*(x.astype(np.int32) for x in arrays))
 
     def hat(
         self, x: Float[Array, " neuron"], sum_by: Callable[..., Array] | None = None
     ) -> Float[Array, " neuron"]:
-        """`sum_by` is a system's."""
+        """x minus its mean over the boundary. Compiled runs pass `System.sum_by` for the sums."""
         sum_by = sum_by or (lambda owners, rows, count: jax.ops.segment_sum(rows, owners, count))
 
         def over_boundary(values: Array) -> Array:
@@ -80,8 +80,8 @@ def neuron_energies(dynamics: AbstractDynamics, state: State, u_hat: Field, v_ha
 class LyapunovEnergy(Measure):
     """The Lyapunov energy of one `layer`, counted from 0 for the leaders, or by default of all together.
 
-    `reduce` is "mean", "max", "min" or "last", over the samples. The layers follow the network's
-    edges, also those that a sweep gives the weight 0. One that the network lacks gives NaN.
+    `reduce` is "mean", "max", "min" or "last", over the samples. The layers follow the network's edges,
+    including edges to which a sweep gives the weight 0. A layer that the network lacks gives NaN.
     docs/theory.md has the formula.
 
     Args:
@@ -97,7 +97,7 @@ class LyapunovEnergy(Measure):
     )
     reduce: str = eqx.field(static=True, default="mean")
     name: str = eqx.field(static=True, default="lyapunov_energy")
-    sees_all: ClassVar[bool] = True
+    sees_whole_network: ClassVar[bool] = True
 
     def __check_init__(self) -> None:
         if self.reduce not in list(_REDUCTIONS):
@@ -133,10 +133,8 @@ class _LayeredEnergy(Measure):
     def at_sample(self, tally: Lanes, system: System, sample: Sample) -> Lanes:
         layer, reduce = self.measure.layer, self.measure.reduce
         found = jax.tree.map(jnp.asarray, self.boundaries)
-        state, hat = (
-            {name: sample.state[name] for name in system.variables},
-            jax.vmap(lambda x: found.hat(x, system.sum_by), 1, 1),
-        )
+        state = {name: sample.state[name] for name in system.variables}
+        hat = jax.vmap(lambda x: found.hat(x, system.sum_by), 1, 1)
         energies = neuron_energies(system.dynamics, state, hat(state["u"]), hat(state["v"]))
         chosen = system.members(self.measure.group) & (layer is None or (found.layer == layer)[:, None])
         value = jnp.where(chosen.any(), jnp.where(chosen, energies, 0).sum(0), jnp.nan)

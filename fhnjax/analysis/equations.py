@@ -27,10 +27,10 @@ def _expression(given: Any) -> Expression:
     )
 
 
-def _open_names(node: Node) -> set[str]:
-    """Those outside every mean, sum and std."""
+def _unreduced_names(node: Node) -> set[str]:
+    """The names in `node` that are outside every mean, sum and std."""
     if isinstance(node, Call) and node.function not in OVER_NEURONS:
-        return set().union(*map(_open_names, node.arguments))
+        return set().union(*map(_unreduced_names, node.arguments))
     return {node.name} if isinstance(node, Name) else set()
 
 
@@ -59,31 +59,31 @@ class EquationMeasure(AbstractReduction):
         on_edges, plain = model.edge_variables(), ["t", "n", *model.parameters.uniform_names()]
         names = [*model.variable_sizes(), "t", "i", "n", *numbers, *model.parameters.named()]
         self.value.require_names(names, {}, f"The value of {self.name}")
-        if loose := sorted(_open_names(self.value.tree) & on_edges.keys()):
+        if loose := sorted(_unreduced_names(self.value.tree) & on_edges.keys()):
             raise InputError(
                 f"In {self.name}, {loose[0]} has a value for each edge. Take its mean, sum or std."
             )
-        self._require_apart(
+        self._require_unmixed(
             self.value.tree,
             set(on_edges),
             set(plain) | {x for x in numbers if not model.parameters.varies(numbers[x])},
         )
         varying = (
             model.parameters.varies(numbers[name]) if name in numbers else name not in plain
-            for name in _open_names(self.value.tree)
+            for name in _unreduced_names(self.value.tree)
         )
         return over_neurons(model) if any(varying) else {}
 
-    def _require_apart(self, node: Node, on_edges: set[str], plain: set[str]) -> None:
-        """With as many edges as neurons, mixing the two would go unnoticed."""
+    def _require_unmixed(self, node: Node, on_edges: set[str], plain: set[str]) -> None:
+        """Refuse to mix values on edges and on neurons. With as many of each, their shapes would agree."""
         for argument in node.arguments if isinstance(node, Call) else ():
-            names = _open_names(argument)
+            names = _unreduced_names(argument)
             if names & on_edges and (others := sorted(names - on_edges - plain)):
                 raise InputError(
                     f"In {self.name}, {min(names & on_edges)} lives on edges and {others[0]} on neurons. "
                     "Take the mean, sum or std of each by itself."
                 )
-            self._require_apart(argument, on_edges, plain)
+            self._require_unmixed(argument, on_edges, plain)
 
     def for_model(self, model: Model) -> Measure:
         if self.value.names & model.edge_variables().keys():

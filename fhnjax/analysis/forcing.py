@@ -22,7 +22,7 @@ def _frequency(given: Any) -> Any:
     return convert(given, "A measure's frequency", Rule("model", "positive", optional=True))
 
 
-def _rhythm(stimulus: Any) -> tuple[str, Any] | None:
+def _periodicity(stimulus: Any) -> tuple[str, Any] | None:
     """The key that makes a stimulus periodic, and its value."""
     return next(
         ((key, x) for key in ("frequency", "period") if (x := getattr(stimulus, key, None)) is not None), None
@@ -30,14 +30,14 @@ def _rhythm(stimulus: Any) -> tuple[str, Any] | None:
 
 
 def is_periodic(stimulus: Any) -> bool:
-    return _rhythm(stimulus) is not None
+    return _periodicity(stimulus) is not None
 
 
 class AbstractForcedMeasure(Measure):
-    """Its `frequency` is a number or an expression of the parameters, in cycles per unit time.
+    """A measure at one `frequency`: a number or an expression of the parameters, in cycles per unit time.
 
-    By default it is that of the model's one periodic stimulus, or of the one numbered `stimulus`, and so
-    follows that stimulus through a sweep.
+    By default the frequency is that of the model's one periodic stimulus, or of the one numbered `stimulus`,
+    and so follows that stimulus through a sweep.
     """
 
     _: KW_ONLY
@@ -57,17 +57,17 @@ class AbstractForcedMeasure(Measure):
             )
         if self.frequency is not None:
             return self
-        rhythms = {k: found for k, each in enumerate(model.stimulus) if (found := _rhythm(each))}
-        number = next(iter(rhythms)) if self.stimulus is None and len(rhythms) == 1 else self.stimulus
-        if number not in rhythms:
-            choice = f", or the number of a periodic stimulus: one of {list(rhythms)}" * bool(rhythms)
+        periodic = {k: found for k, each in enumerate(model.stimulus) if (found := _periodicity(each))}
+        number = next(iter(periodic)) if self.stimulus is None and len(periodic) == 1 else self.stimulus
+        if number not in periodic:
+            choice = f", or the number of a periodic stimulus: one of {list(periodic)}" * bool(periodic)
             raise InputError(
-                f"{self.name} needs one frequency, and the model has {len(rhythms)} periodic stimuli. Give "
+                f"{self.name} needs one frequency, and the model has {len(periodic)} periodic stimuli. Give "
                 f"it a frequency{choice}."
             )
-        if model.parameters.varies(rhythms[number][1]):
+        if model.parameters.varies(periodic[number][1]):
             raise InputError(
-                f"stimulus.{number}.{rhythms[number][0]} differs between neurons. Give {self.name} a "
+                f"stimulus.{number}.{periodic[number][0]} differs between neurons. Give {self.name} a "
                 "frequency."
             )
         return self.but(stimulus=number)
@@ -78,6 +78,6 @@ class AbstractForcedMeasure(Measure):
         elif self.stimulus is None:
             found = self.frequency
         else:
-            key, value = _rhythm(system.stimuli[self.stimulus])  # type: ignore[misc]
+            key, value = _periodicity(system.stimuli[self.stimulus])  # type: ignore[misc]
             found = value if key == "frequency" else 1 / value
         return jnp.ravel(found)

@@ -19,12 +19,12 @@ from fhnjax.system.batch import Batch
 from fhnjax.system.system import System
 
 
-def fitted(measure: AbstractObserver, model: Model) -> Any:
-    """The observer that computes `measure`, which has its defaults."""
+def observer_for_model(measure: AbstractObserver, model: Model) -> Any:
+    """The observer that computes `measure` on this model. `with_defaults` must have been applied already."""
     if not isinstance(measure, Measure) or measure.group is None or has_own_group(measure):
         return measure.for_model(model)
     members = measure.group_members(model)
-    if measure.sees_all:
+    if measure.sees_whole_network:
         return measure.for_model(model)
     names = list(measure.result_dimensions(model))
     axes = tuple(axis for axis, name in enumerate(names) if name in (NEURON, OTHER_NEURON))
@@ -32,18 +32,18 @@ def fitted(measure: AbstractObserver, model: Model) -> Any:
 
 
 def observer_of(measure: AbstractObserver, model: Model, time: Time) -> Any:
-    """As `fitted`, for a measure as the user gave it."""
+    """As `observer_for_model`, for a measure as the user gave it. Fills in defaults, checks and warns."""
     if isinstance(measure, Measure):
         measure = measure.with_defaults(model, time)
         measure.result_dimensions(model)  # which checks its options against the model
-    observer = fitted(measure, model)
+    observer = observer_for_model(measure, model)
     if isinstance(observer, Measure) and (note := observer.caution(lambda: Batch.of(model, 0), time)):
         warnings.warn(note, FhnjaxWarning, stacklevel=4)
     return observer
 
 
 class AbstractWrapper(Measure):
-    """It needs what the `measure` inside it needs."""
+    """A measure around another `measure`, which declares the same needs to the solver as that one."""
 
     measure: eqx.AbstractVar[Any]
 
@@ -68,7 +68,7 @@ class AbstractWrapper(Measure):
 
 
 class _InGroup(AbstractWrapper):
-    """Along its `axes` over neurons, the result is NaN outside the group."""
+    """Shows `measure` only the group's `neurons`. Along the `axes` over neurons, the others get NaN."""
 
     measure: Any
     neurons: Int[Any, " member"]

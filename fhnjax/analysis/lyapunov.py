@@ -13,14 +13,14 @@ from fhnjax.solve.tangent import AbstractTangentObserver, Exponents
 from fhnjax.system.system import System
 
 NO_SYNCHRONY = (
-    "no synchronous solution exists. That takes equal neurons with equal stimuli, noise that is common or "
-    "absent, equal variables on a coupling's edges, and the same total of weights at each delay, unless "
-    "the coupling vanishes in synchrony"
+    "no synchronous solution exists. Synchrony needs equal neurons with equal stimuli, noise that is common "
+    "or absent, and equal variables on a coupling's edges. Unless the coupling vanishes in synchrony, each "
+    "neuron also needs the same total of weights at each delay"
 )
 
 
 class AbstractExponent(Measure, AbstractTangentObserver):
-    """With `stderr`, the exponent's standard error in its place, which also covers its likely bias."""
+    """A Lyapunov exponent or, with `stderr`, its standard error, which also covers its likely bias."""
 
     stderr: eqx.AbstractVar[bool]
 
@@ -41,7 +41,7 @@ class Bias(AbstractTangentObserver):
 
 
 class Lyapunov(AbstractExponent):
-    """The largest Lyapunov exponent of the run, per unit time. Above 0 it is chaotic.
+    """The largest Lyapunov exponent of the run, per unit time. Above 0 the run is chaotic.
 
     Args:
         stderr: Whether to give the exponent's standard error in place of the exponent.
@@ -58,9 +58,10 @@ class Lyapunov(AbstractExponent):
 
 
 class TransverseLyapunov(AbstractExponent):
-    """The largest exponent across synchrony, along the synchronous run that starts as neuron 0 does.
+    """The largest Lyapunov exponent transverse to synchrony. Below 0, synchrony is locally stable.
 
-    Below 0 synchrony is locally stable. NaN if no synchronous solution exists.
+    It is taken along the synchronous run in which all neurons start as neuron 0 does. The result is NaN if
+    no synchronous solution exists.
 
     Args:
         stderr: Whether to give the exponent's standard error in place of the exponent.

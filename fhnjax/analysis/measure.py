@@ -63,10 +63,10 @@ class Measure(AbstractObserver, **CHECKED):
     group: str | None = eqx.field(static=True, default=None, kw_only=True, converter=group_name)
     # If there are any, the result is an index into them. A run that diverges gets that of "diverged".
     categories: ClassVar[tuple[str, ...]] = ()
-    # Where a sweep should warn of a sound run without a value: why that is, and the fix.
+    # Why a run that did not fail may still give NaN, and the fix. A warning quotes it.
     undefined_where: ClassVar[str | None] = None
-    # Whether it is shown the whole network, and minds its group by itself.
-    sees_all: ClassVar[bool] = False
+    # Whether the measure is shown all neurons even if it has a group, and selects the group by itself.
+    sees_whole_network: ClassVar[bool] = False
 
     def matched(self, model: Model) -> "Measure":
         """This measure with its labelled options in the order of the model's neurons."""
@@ -77,7 +77,10 @@ class Measure(AbstractObserver, **CHECKED):
         return self
 
     def result_dimensions(self, model: Model) -> Dimensions:
-        """Of a measure `with_defaults`. One over neurons has all of the model's, whatever the group."""
+        """The result's own dimensions. Call `with_defaults` first.
+
+        A dimension over neurons has all of the model's neurons, whatever the group.
+        """
         return {}
 
     @property
@@ -85,7 +88,7 @@ class Measure(AbstractObserver, **CHECKED):
         return type(self).with_defaults is not Measure.with_defaults
 
     def caution(self, runs: Callable[[], Batch], time: Time) -> str | None:
-        """A warning, where the window makes its values mislead. Asked of a measure `for_model`."""
+        """A warning if the time window makes the values misleading. Call `for_model` first."""
         return None
 
     def stretches(self, tally: Any, system: System, stepping: Stepping) -> Stretches | None:
@@ -93,7 +96,7 @@ class Measure(AbstractObserver, **CHECKED):
         return None
 
     def resolution(self, window: float) -> float:
-        """A difference that says nothing, between two values measured over `window` units of time."""
+        """The largest difference that is insignificant between two values measured over `window`."""
         return 1e-3
 
     def comparable(self, values: np.ndarray) -> np.ndarray:
@@ -101,7 +104,7 @@ class Measure(AbstractObserver, **CHECKED):
         return values
 
     def group_members(self, model: Model) -> np.ndarray:
-        """The neurons that it looks at."""
+        """The neurons that the measure looks at."""
         if self.group is None:
             return np.arange(model.network.n, dtype=np.int32)
         model.groups.require(self.group, self.name)
@@ -115,7 +118,7 @@ class Measure(AbstractObserver, **CHECKED):
         return dataclasses.replace(self, **options)
 
     def holding(self, **fields: Any) -> Any:
-        """A copy with what `for_model` has worked out, in fields that are no options."""
+        """An unchecked copy, with what `for_model` has worked out stored in private fields."""
         return instance_of(type(self), vars(self) | fields)
 
 
@@ -142,7 +145,7 @@ class AbstractReduction(Measure):
         return ()
 
     def prepare(self, system: System) -> Any:
-        """What is too dear to work out at each sample. `instant` finds it in `Sample.prepared`."""
+        """Values that cost too much to compute at each sample. `instant` gets them as `Sample.prepared`."""
 
     def begin(self, system: System) -> Reduced:
         nothing, own = {"max": -jnp.inf, "min": jnp.inf}.get(self.reduce, 0.0), self.own_shape(system)
@@ -151,18 +154,20 @@ class AbstractReduction(Measure):
 
     def at_sample(self, tally: Reduced, system: System, sample: Sample) -> Reduced:
         value = self.instant(system, sample._replace(prepared=tally.prepared))
-        return tally._replace(rows=self._joined(tally.rows, sample, value))
+        return tally._replace(rows=self._accumulated(tally.rows, sample, value))
 
     def at_samples(self, tally: Reduced, system: System, samples: Samples) -> Reduced:
         rows, each = tally.rows, jnp.arange(len(samples.wanted), dtype=jnp.int32)
-        values = jax.vmap(lambda k: self.instant(system, samples.at(k)._replace(prepared=tally.prepared)))(
-            each
-        )
+
+        def value_at(k: Array) -> Values:
+            return self.instant(system, samples.at(k)._replace(prepared=tally.prepared))
+
+        values = jax.vmap(value_at)(each)
         for k, wanted in enumerate(samples.wanted):
-            rows = jnp.where(wanted, self._joined(rows, samples.at(k), values[k]), rows)
+            rows = jnp.where(wanted, self._accumulated(rows, samples.at(k), values[k]), rows)
         return tally._replace(rows=rows)
 
-    def _joined(self, rows: Array, sample: Sample, value: Values) -> Array:
+    def _accumulated(self, rows: Array, sample: Sample, value: Values) -> Array:
         value = jnp.asarray(value, rows.dtype)
         if self.reduce != "last":
             value = {"max": jnp.maximum, "min": jnp.minimum}.get(self.reduce, jnp.add)(rows, value)
@@ -200,6 +205,6 @@ def option(path: str, default: float | None, bound: Bound = None) -> Any:
 
 
 def cycles(model: Model, count: float) -> float:
-    """A power of two near the duration of so many spikes' cycles, each some four time scales of recovery."""
+    """A power of two near the duration of `count` cycles. A cycle lasts about four recovery time scales."""
     rate = float(scales_of(model).recovery_rate[0])
     return 2.0 ** round(math.log2(4 * count / rate)) if 0 < rate < math.inf else math.inf

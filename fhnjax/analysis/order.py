@@ -36,7 +36,7 @@ def _phase(given: Any) -> str:
 
 
 class AbstractPhaseMeasure(Measure):
-    """It rests on each neuron's phase θ.
+    """A measure that is computed from each neuron's phase θ.
 
     The geometric phase is the angle of (u, v) about (`centre_u`, `centre_v`). By default that centre is the
     middle of the neuron's u-nullcline, which every full spike goes round. With `phase="dynamical"` the angle
@@ -142,14 +142,14 @@ def edges_among(model: Model, members: np.ndarray) -> Int[np.ndarray, "2 edge"]:
 class LocalOrder(AbstractPhaseMeasure, AbstractReduction):
     """For each neuron, the order parameter of its neighbourhood, averaged over the samples.
 
-    A neighbourhood holds the neuron itself and all that it hears. With `reach` it holds instead the neuron
-    and so many on either side of it, in the order of their numbers, or of the `group`, and round the ends.
+    A neighbourhood holds the neuron itself and all neurons that act on it. With `reach`, it holds instead the
+    neuron and `reach` neurons on either side, as on a ring in the order of their numbers, or of the `group`.
 
     Args:
         centre_u, centre_v: The centre for the phase. Default: the middle of the neuron's u-nullcline.
         phase: "geometric" is the angle of (u, v) about the centre. "dynamical" rescales that angle to advance
             evenly along the uncoupled neuron's cycle.
-        reach: The number of neurons on either side. Default: the neurons that each one hears.
+        reach: The number of neurons on either side. Default: the neighbourhoods follow the edges.
         group: The name of the group to look at. Default: all neurons.
         name: The measure's variable in a result.
     """
@@ -185,7 +185,7 @@ class LocalOrder(AbstractPhaseMeasure, AbstractReduction):
         return safe_root(x**2 + y**2)
 
 
-class _Scatter(NamedTuple):
+class _Variance(NamedTuple):
     samples: Float[Array, ""]
     mean: Lanes
     squares: Lanes  # of the distances from the mean
@@ -206,38 +206,39 @@ class Metastability(AbstractPhaseMeasure):
     _: KW_ONLY
     name: str = eqx.field(static=True, default="metastability")
 
-    def begin(self, system: System) -> _Scatter:
+    def begin(self, system: System) -> _Variance:
         zero = jnp.zeros(system.shape[1])
-        return _Scatter(jnp.zeros(()), zero, zero, self.phase_table(system))
+        return _Variance(jnp.zeros(()), zero, zero, self.phase_table(system))
 
-    def at_sample(self, tally: _Scatter, system: System, sample: Sample) -> _Scatter:
+    def at_sample(self, tally: _Variance, system: System, sample: Sample) -> _Variance:
         # Welford's update. A plain sum of squares would lose a small scatter to rounding.
         r, count = self.order(system, sample.state, tally.table), tally.samples + 1
         mean = tally.mean + (r - tally.mean) / count
-        return _Scatter(count, mean, tally.squares + (r - tally.mean) * (r - mean), tally.table)
+        return _Variance(count, mean, tally.squares + (r - tally.mean) * (r - mean), tally.table)
 
-    def finish(self, tally: _Scatter, system: System, stepping: Stepping) -> Lanes:
+    def finish(self, tally: _Variance, system: System, stepping: Stepping) -> Lanes:
         return safe_root(tally.squares / stretch_sizes(stepping).sum())
 
 
-class _Spells(NamedTuple):
-    spells: Lanes
-    since: Lanes  # when the present spell began. Infinity outside one
+class _EpisodeCount(NamedTuple):
+    episodes: Lanes
+    since: Lanes  # when the present episode began, or infinity between episodes
     is_counted: Bool[Array, " lane"]
     table: Table | None
 
 
 class Episodes(AbstractPhaseMeasure):
-    """Spells of synchrony per unit time: those in which r(t) stays above `level` for at least `duration`.
+    """The number of episodes of synchrony per unit time.
 
-    A spell lasts from the first sample above the level to the last.
+    In an episode the order parameter r(t) stays above `level` for at least `duration`. The episode lasts
+    from the first sample above the level to the last.
 
     Args:
         centre_u, centre_v: The centre for the phase. Default: the middle of the neuron's u-nullcline.
         phase: "geometric" is the angle of (u, v) about the centre. "dynamical" rescales that angle to advance
             evenly along the uncoupled neuron's cycle.
         level: The value that r must stay above.
-        duration: The shortest spell that counts.
+        duration: The shortest episode that counts.
         group: The name of the group to look at. Default: all neurons.
         name: The measure's variable in a result.
     """
@@ -254,19 +255,20 @@ class Episodes(AbstractPhaseMeasure):
                 f"The level of episodes is {self.level:g}, which r never passes. Give less than 1."
             )
 
-    def begin(self, system: System) -> _Spells:
+    def begin(self, system: System) -> _EpisodeCount:
         zero = jnp.zeros(system.shape[1])
-        return _Spells(zero, zero + jnp.inf, zero > 0, self.phase_table(system))
+        return _EpisodeCount(zero, zero + jnp.inf, zero > 0, self.phase_table(system))
 
-    def at_sample(self, tally: _Spells, system: System, sample: Sample) -> _Spells:
+    def at_sample(self, tally: _EpisodeCount, system: System, sample: Sample) -> _EpisodeCount:
         r = self.order(system, sample.state, tally.table)
         since = jnp.where(r > self.level, jnp.minimum(tally.since, sample.t), jnp.inf)
         # The times of the samples are rounded.
         is_long = sample.t - since >= self.duration - 8 * jnp.finfo(since.dtype).eps * sample.t
-        return _Spells(tally.spells + (is_long & ~tally.is_counted) + 0 * r, since, is_long, tally.table)
+        episodes = tally.episodes + (is_long & ~tally.is_counted) + 0 * r  # NaN if r is NaN
+        return _EpisodeCount(episodes, since, is_long, tally.table)
 
-    def finish(self, tally: _Spells, system: System, stepping: Stepping) -> Lanes:
-        return tally.spells / (stepping.end - stepping.discard)
+    def finish(self, tally: _EpisodeCount, system: System, stepping: Stepping) -> Lanes:
+        return tally.episodes / (stepping.end - stepping.discard)
 
     def resolution(self, window: float) -> float:
         return 1.001 / window

@@ -61,7 +61,10 @@ def _dimension_names(given: Any) -> tuple[str, ...] | None:
 
 
 def _dimensions(measure: Any, call: UserCall, model: Model) -> Dimensions:
-    """Those of the last thing that `call` returns. Without names, n values are taken for one per neuron."""
+    """The dimensions of a user's measure, from the shape that `call` returns.
+
+    Without `dims`, an axis of length n is taken to be over the neurons.
+    """
     with on_cpu():
         found = jax.eval_shape(lambda *given: call.function(*given), *call.arguments)
     found = found[-1] if isinstance(measure, AbstractMeasure) else found
@@ -214,15 +217,15 @@ class AbstractMeasure(Measure):
         fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         arrays, others = eqx.partition(fields, eqx.is_array)
         leaves, structure = jax.tree.flatten(others)
-        return _Tallying(
+        return _WithStaticOptions(
             kind=type(self), arrays=arrays, others=tuple(leaves), structure=structure, name=self.name
         )
 
     def begin(self, system: System) -> Any:
-        return _widened(per_lane(self.start, system.start), system)
+        return _for_all_lanes(per_lane(self.start, system.start), system)
 
     def at_sample(self, tally: Any, system: System, sample: Sample) -> Any:
-        updated = _widened(per_lane(self.update, tally, sample.t, sample.state), system)
+        updated = _for_all_lanes(per_lane(self.update, tally, sample.t, sample.state), system)
         if jax.tree.map(jnp.shape, updated) != jax.tree.map(jnp.shape, tally):
             raise InputError(
                 f"{type(self).__name__}.update returns a tally of another form or shape than its start does. "
@@ -234,11 +237,11 @@ class AbstractMeasure(Measure):
         return per_lane(self.result, tally)
 
 
-def _widened(tally: Any, system: System) -> Any:
+def _for_all_lanes(tally: Any, system: System) -> Any:
     return jax.tree.map(lambda x: jnp.broadcast_to(x, (*x.shape[:-1], system.shape[1])), tally)
 
 
-class _Tallying(Measure):
+class _WithStaticOptions(Measure):
     """A user's measure whose options, other than arrays, stay plain Python values in compiled code."""
 
     kind: type = eqx.field(static=True)
@@ -247,16 +250,16 @@ class _Tallying(Measure):
     structure: Any = eqx.field(static=True)
     name: str = eqx.field(static=True)
 
-    def _whole(self) -> AbstractMeasure:
+    def _rebuilt(self) -> AbstractMeasure:
         return instance_of(
             self.kind, eqx.combine(self.arrays, jax.tree.unflatten(self.structure, self.others))
         )
 
     def begin(self, system: System) -> Any:
-        return self._whole().begin(system)
+        return self._rebuilt().begin(system)
 
     def at_sample(self, tally: Any, system: System, sample: Sample) -> Any:
-        return self._whole().at_sample(tally, system, sample)
+        return self._rebuilt().at_sample(tally, system, sample)
 
     def finish(self, tally: Any, system: System, stepping: Stepping) -> Values:
-        return self._whole().finish(tally, system, stepping)
+        return self._rebuilt().finish(tally, system, stepping)

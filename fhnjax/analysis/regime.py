@@ -26,31 +26,34 @@ from fhnjax.solve.observer import STRETCHES, Interval, Sample, Stretches, Tally,
 from fhnjax.system.links import at_neurons
 from fhnjax.system.system import System
 
-# The first that holds names the regime. None: the run is too short to tell.
+# Pairs of a criterion and a regime's name. The first criterion that holds decides. A name of None means that
+# the run is too short to tell.
 Verdicts = list[tuple[Verdict, str | None]]
 
 _MOST_GROUPS = 16
 # A chimera's coherent part roams, so a long window is judged by its last cycles alone.
 _CHIMERA_CYCLES = 50
-# The share of the snapshots with both domains that makes a chimera, and the share that leaves a doubt.
+# The share of snapshots with a coherent and an incoherent domain from which a run is a chimera, and from
+# which it is "unclear".
 _CHIMERA, _HALF_CHIMERA = 0.6, 0.35
-# The share of neighbours that fire together in a wave, and the share that leaves a doubt. From the last
-# coherence on there is no wave to see.
+# The share of neighbours that fire together from which a run has waves, and from which it is no longer
+# incoherent. From a coherence of _FLAT on, the phases are too alike to show a wave.
 _WAVE, _HALF_WAVE, _FLAT = 0.85, 0.65, 0.9
-# The coherence from which a common rhythm is plain, and that up to which it is absent.
+# The least coherence of partial synchrony, and the largest of an incoherent network.
 _PARTIAL, _NO_RHYTHM = 0.55, 0.4
-# Spells of synchrony and of disorder: r is above the first, or below the second, a tenth of the time.
+# Intermittent synchrony: r is above _HIGH a tenth of the time, and below _LOW another tenth.
 _HIGH, _LOW = 0.6, 0.3
-# Synchrony with slips: r is above the first for this share of the time, and once falls below the third.
+# Synchrony with phase slips: r is above _IN_STEP for the share _MOSTLY of the time, and falls below _SLIP at
+# least once.
 _IN_STEP, _MOSTLY, _SLIP = 0.95, 0.6, 0.5
-# Peaks of u for each spike.
+# The fewest peaks of u per spike in mixed-mode oscillations.
 _MIXED = 5
 # A cycle takes 3 to 6 times the recovery variable's time scale, so silence for this many is not a pause.
 _LONG_SILENCE = 10
-# In spike gaps per long silence: slower than this, u is standing still.
+# u counts as standing still if it moves by less than this many gaps per long silence.
 _STILL = 0.01
-# The least sway, in gaps, of a small oscillation. Over half a window it keeps the second share of its size;
-# one that keeps less than the third is dying out.
+# A small oscillation has a standard deviation of at least _SMALL gaps. From the window's first half to its
+# second it keeps the share _SUSTAINED of that size. One that keeps less than _DYING is dying out.
 _SMALL, _SUSTAINED, _DYING = 0.01, 0.9, 0.6
 # The kurtosis of a sine is 1.5, and that of noise 3.
 _REGULAR = 2.0
@@ -70,7 +73,7 @@ class Regime(AbstractSpikeMeasure):
         groups: The most groups that count as clusters. Default: √n, and at most 16.
         share: The least share of the neurons that a chimera's coherent part holds.
         domain: The fewest neurons in either part of a chimera.
-        spikes: The fewest spikes per firing neuron from which a regime is told.
+        spikes: The fewest spikes per firing neuron that are needed to name a regime.
         sway: The largest standard deviation over time of a silent neuron's u, in gaps.
         threshold, reset: A spike is u rising through `threshold`, once it has been below `reset`. Default:
             ±0.5 for the classic neuron, and in proportion for others.
@@ -113,9 +116,15 @@ class Regime(AbstractSpikeMeasure):
         if self.groups is not None:
             whole(self.groups, "regime's groups", 1)
         if self.lag >= 0.5:
-            raise InputError(f"regime's lag is {self.lag:g}, which every pair is within. Give less than 0.5.")
+            raise InputError(
+                f"regime's lag is {self.lag:g}, but no two phases are over half a cycle apart. Give less "
+                "than 0.5."
+            )
         if self.share >= 1:
-            raise InputError(f"regime's share is {self.share:g}, which no part can hold. Give less than 1.")
+            raise InputError(
+                f"regime's share is {self.share:g}, but a chimera's coherent part cannot hold all neurons. "
+                "Give less than 1."
+            )
         if self.spikes < 2:
             raise InputError(f"regime's spikes is {self.spikes:g}, too few for a period. Give 2 or more.")
         if self.threshold is not None and self.threshold == self.reset:
@@ -161,13 +170,13 @@ class Regime(AbstractSpikeMeasure):
         spikes = spike_count(record.snapshots[-1].real) - record.earlier
         total, firing = spikes.sum(0), (spikes > 0).sum(0)
         has_few_samples = (stretch_sizes(stepping) == 0).any()
-        has_ripples = spike_count(record.swings.real).sum(0) >= _MIXED * jnp.maximum(total, system.n)
+        has_small_peaks = spike_count(record.peaks.real).sum(0) >= _MIXED * jnp.maximum(total, system.n)
         verdicts = [
-            *((holds & (total == 0), name) for holds, name in self._of_silence(record, system, stepping)),
+            *((holds & (total == 0), name) for holds, name in self._silent_regimes(record, system, stepping)),
             ((total == 0) | has_few_samples, None),
-            (has_ripples & ~_is_noisy(system), "mixed_mode"),
+            (has_small_peaks & ~_is_noisy(system), "mixed_mode"),
             (total < self.spikes * firing, None),
-            *self._of_spikes(record, spikes, system, stepping),
+            *self._spiking_regimes(record, spikes, system, stepping),
         ]
         found = jnp.full(system.shape[1], self.categories.index("unclear"), float)
         for holds, name in reversed(verdicts):
@@ -175,7 +184,7 @@ class Regime(AbstractSpikeMeasure):
         return found
 
     def stretches(self, tally: Tally, system: System, stepping: Stepping) -> Stretches:
-        """Those of the error, in gaps: while it has a trend, the regime may yet change."""
+        """The sync error over each stretch, in gaps. While it has a trend, the regime may still change."""
         squares = tally.of_samples.sums.apart.mean(1) / stretch_sizes(stepping)
         return jnp.sqrt(squares) / self._gap(system).mean(0)
 
@@ -186,8 +195,8 @@ class Regime(AbstractSpikeMeasure):
         threshold, reset = self._levels(system)
         return jnp.broadcast_to(threshold - reset, system.shape)
 
-    def _of_silence(self, record: Record, system: System, stepping: Stepping) -> Verdicts:
-        """None of them holds if the silence may be a pause, or a swing that misses the spike levels."""
+    def _silent_regimes(self, record: Record, system: System, stepping: Stepping) -> Verdicts:
+        """The regimes without spikes. None holds if the silence may be a pause, or u swings widely."""
         sums, sizes, window = record.sums, stretch_sizes(stepping), _window(stepping)
 
         def sway_in(part: slice) -> Field:
@@ -216,7 +225,7 @@ class Regime(AbstractSpikeMeasure):
             (quiet, "unclear"),
         ]
 
-    def _of_spikes(self, record: Record, spikes: Field, system: System, stepping: Stepping) -> Verdicts:
+    def _spiking_regimes(self, record: Record, spikes: Field, system: System, stepping: Stepping) -> Verdicts:
         firing, sums, n = spikes > 0, record.sums, system.n
         phases, period = _phases(sums, firing)
         distances = jnp.sqrt(sums.apart.sum(0) / stretch_sizes(stepping).sum()) / self._gap(system).mean(0)
@@ -233,14 +242,14 @@ class Regime(AbstractSpikeMeasure):
         order, coherence = seen.order(), seen.coherence()
         slips = (seen.share(order > _IN_STEP) >= _MOSTLY) & (seen.share(order < _SLIP) > 0)
         never = jnp.zeros(system.shape[1], bool)
-        both, local, solitary, has_spells = 0.0 * coherence, 0.0 * coherence, never, never
+        both, local, solitary, alternates = 0.0 * coherence, 0.0 * coherence, never, never
         if n >= 2 * self.domain:
             later = jnp.arange(SNAPSHOTS)[::-1, None] / SNAPSHOTS
             recent = (later < 0.25) | (later * spikes.max(0) < _CHIMERA_CYCLES)
             both = seen.share(seen.has_both_domains(self.wander, self.share, int(self.domain)), recent)
             solitary = has_solitary(distances, int(self.domain), locked) & (coherence >= _PARTIAL)
             local = seen.local_order(self.lag)
-            has_spells = (seen.share(order > _HIGH) >= 0.1) & (seen.share(order < _LOW) >= 0.1)
+            alternates = (seen.share(order > _HIGH) >= 0.1) & (seen.share(order < _LOW) >= 0.1)
         return [
             (is_free & in_step, "synchronized"),
             (is_free, "incoherent"),
@@ -253,7 +262,7 @@ class Regime(AbstractSpikeMeasure):
             (firing.all(0) & locked, "phase_locked"),
             (both >= _HALF_CHIMERA, "unclear"),
             ((local >= _WAVE) & (coherence < _FLAT), "waves"),
-            (has_spells | slips, "intermittent"),
+            (alternates | slips, "intermittent"),
             (coherence >= _PARTIAL, "partial"),
             ((coherence <= _NO_RHYTHM) & (local < _HALF_WAVE), "incoherent"),
         ]
@@ -264,7 +273,7 @@ def _window(stepping: Stepping) -> Float[Array, ""]:
 
 
 def _phases(sums: Sums, firing: Flags) -> tuple[Phases, Lanes]:
-    """And the network's mean period."""
+    """Each neuron's mean phase in each stretch, and the network's mean period."""
     counts, times, samples = (x.swapaxes(0, 1) for x in sums[:3])
     counts, times = (x / jnp.maximum(samples, 1) for x in (counts, times))
     phases, period = regime_phases.from_spikes(counts, times, samples > 0)
@@ -279,7 +288,7 @@ def _is_noisy(system: System) -> Verdict:
 
 
 def _kurtosis(sums: Sums, samples: Array) -> Lanes:
-    """Of u over time, with all neurons' pooled by their variance."""
+    """The kurtosis of u over time, pooled over the neurons with their variances as weights."""
     if sums.cubes is None or sums.fourths is None:
         return jnp.zeros(1)
     mean, squares, cubes, fourths = (

@@ -1,6 +1,6 @@
 """Patterns in snapshots of the phases: order in space, and how synchrony comes and goes.
 
-Space is the order of the neurons' numbers, round the ends. The curvature of the phase along it tells a
+The neurons lie on a ring in the order of their numbers. The curvature of the phase along the ring tells a
 coherent domain from an incoherent one (Kemeth et al. 2016), and is blind to the slope of a wave.
 """
 
@@ -14,19 +14,21 @@ from jaxtyping import Array, Bool, Float
 from fhnjax.model.arrays import Field, Lanes, Value
 
 Verdict = Bool[Array, " lane"]
-Moments = Bool[Array, "snapshot #lane"]
+BySnapshot = Bool[Array, "snapshot #lane"]
 
 # A neuron that has not fired for so many mean periods has no phase.
 _STALE = 1.5
-# An incoherent site's curvature is so many times the most that a coherent one has.
+# An incoherent site has this many times the largest curvature of a coherent one.
 _CONTRAST = 1.5
-# A steady profile may bend so many times as much.
+# A profile that keeps its shape may have this many times that curvature, and still be coherent.
 _BENT = 5
 # The least share of the ring that the incoherent domain covers.
 _INCOHERENT = 0.1
-# A solitary neuron is so many times as far from the mean field as the typical one, and so many gaps.
+# A solitary neuron is at least _APART times as far from the mean field as the median neuron, and at least
+# _FAR gaps from it.
 _APART, _FAR = 2.5, 0.75
-# Unless all are locked, the nearest solitary neuron is so many times as far out as the furthest other one.
+# Unless all are locked, every solitary neuron is _CLEAR times as far out as any other neuron. At most the
+# share _MOST_SOLITARY of the neurons is solitary.
 _CLEAR, _MOST_SOLITARY = 1.3, 0.2
 
 
@@ -34,7 +36,7 @@ def _wrapped(cycles: Array) -> Array:
     return cycles - jnp.round(cycles)
 
 
-def _ahead(marks: Array, width: int, axis: int) -> Array:
+def _count_ahead(marks: Array, width: int, axis: int) -> Array:
     """How many of the `width` sites from each one on are marked."""
     return functools.reduce(jnp.add, (jnp.roll(marks, -k, axis).astype(jnp.int32) for k in range(width)))
 
@@ -44,7 +46,7 @@ class Snapshots(NamedTuple):
 
     phases: Float[Array, "snapshot neuron lane"]
     has_phase: Bool[Array, "snapshot neuron lane"]
-    taken: Moments
+    taken: BySnapshot
 
     @staticmethod
     def of(times: Float[Array, " snapshot"], latest: Array, has_fired: Array, period: Lanes) -> "Snapshots":
@@ -52,16 +54,15 @@ class Snapshots(NamedTuple):
         phases = (times[:, None, None] - latest) / period
         return Snapshots(jnp.nan_to_num(phases), has_fired & (phases < _STALE), ~jnp.isnan(times)[:, None])
 
-    def share(self, holds: Bool[Array, "snapshot lane"] | Array, among: Moments | bool = True) -> Lanes:
-        """Or for numbers, their mean."""
+    def share(self, holds: Bool[Array, "snapshot lane"] | Array, among: BySnapshot | bool = True) -> Lanes:
+        """The share of the snapshots in which `holds` is true. If it holds numbers, their mean."""
         counted = jnp.broadcast_to(self.taken & among, holds.shape)
         return jnp.where(counted, holds, 0).sum(0) / jnp.maximum(counted.sum(0), 1)
 
     def _steps(self) -> tuple[Array, Array]:
-        """From each neuron to the next, and whether both have a phase."""
-        return _wrapped(jnp.roll(self.phases, -1, 1) - self.phases), self.has_phase & jnp.roll(
-            self.has_phase, -1, 1
-        )
+        """The phase difference from each neuron to the next, and whether both have a phase."""
+        steps = _wrapped(jnp.roll(self.phases, -1, 1) - self.phases)
+        return steps, self.has_phase & jnp.roll(self.has_phase, -1, 1)
 
     def local_order(self, lag: Value) -> Lanes:
         """The share of neighbours that fire within `lag` of each other."""
@@ -75,11 +76,14 @@ class Snapshots(NamedTuple):
         # A profile that keeps its shape for a quarter of the window may bend, and still be coherent.
         earlier, was_known = (jnp.roll(x, len(x) // 4, 0) for x in (curvature, known))
         change = jnp.where(was_known, abs(_wrapped(curvature - earlier)), jnp.inf)
-        unrest = jnp.minimum(abs(curvature), _CONTRAST * change)
-        starts = _ahead(known & (unrest <= smooth) & (abs(curvature) <= _BENT * smooth), domain, 1) == domain
-        coherent = (_ahead(starts, domain, 1) > 0).sum(1)
-        rough = known & (unrest > _CONTRAST * smooth)
-        incoherent = (_ahead(rough, domain, 1) >= math.ceil(2 * domain / 3)).sum(1)
+        roughness = jnp.minimum(abs(curvature), _CONTRAST * change)
+        starts = (
+            _count_ahead(known & (roughness <= smooth) & (abs(curvature) <= _BENT * smooth), domain, 1)
+            == domain
+        )
+        coherent = (_count_ahead(starts, domain, 1) > 0).sum(1)
+        rough = known & (roughness > _CONTRAST * smooth)
+        incoherent = (_count_ahead(rough, domain, 1) >= math.ceil(2 * domain / 3)).sum(1)
         return (coherent >= jnp.maximum(domain, share * n)) & (incoherent >= max(2, _INCOHERENT * n))
 
     def order(self) -> Float[Array, "snapshot lane"]:
@@ -97,6 +101,6 @@ class Snapshots(NamedTuple):
 def has_solitary(distances: Field, domain: int, is_locked: Verdict) -> Verdict:
     """Whether a few scattered neurons stand apart. `distances` are those from the mean field, in gaps."""
     apart = distances > jnp.maximum(_APART * jnp.median(distances, 0), _FAR)
-    is_scattered = _ahead(apart, domain, 0).max(0) < domain
+    is_scattered = _count_ahead(apart, domain, 0).max(0) < domain
     is_clear = jnp.where(apart, distances, jnp.inf).min(0) > _CLEAR * jnp.where(apart, 0, distances).max(0)
     return apart.any(0) & (is_clear | is_locked) & (apart.mean(0) <= _MOST_SOLITARY) & is_scattered

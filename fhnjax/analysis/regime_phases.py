@@ -1,4 +1,4 @@
-"""How the neurons' phases lie to each other. All are in cycles, and a spike is a whole number."""
+"""Differences between the neurons' phases. Phases are in cycles, with a spike at each whole number."""
 
 import jax.numpy as jnp
 from jax import lax
@@ -52,8 +52,8 @@ def _distance(difference: Phases) -> Field:
 def in_groups(phases: Phases, most: int, width: Value) -> Bool[Array, " lane"]:
     """Whether the neurons fall into 2 to `most` distinct groups, none wider than `width`.
 
-    Each group's first member is the neuron furthest from those of the groups before. While groups are
-    left that distance lies between groups, and then it drops to one within a group.
+    This is farthest-first clustering: each new group starts at the neuron that is furthest from the earlier
+    groups' first members. That distance drops sharply once every true group has been found.
     """
 
     def add_group(_: int, found: tuple[Field, Array]) -> tuple[Field, Array]:

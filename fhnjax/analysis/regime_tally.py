@@ -1,4 +1,4 @@
-"""What is kept of a run to tell its regime."""
+"""What is recorded during a run to classify its regime."""
 
 from typing import NamedTuple
 
@@ -11,13 +11,14 @@ from fhnjax.model.arrays import Field
 from fhnjax.solve.observer import STRETCHES, Sample
 from fhnjax.system.reductions import row_mean
 
-# The signed number of spikes + i times the latest one's time: one array is one kernel per step.
+# The real part is the signed count of `spike_count`, and the imaginary part the time of the latest spike. One
+# array in place of two saves a kernel in every step.
 Spikes = Complex[Array, "neuron lane"]
 ByStretch = Float[Array, "stretch neuron lane"]
 
 SNAPSHOTS = 32
 # In gaps. A smaller rise and fall of u is no oscillation.
-_RIPPLE = 0.1
+_LEAST_PEAK = 0.1
 
 
 class Sums(NamedTuple):
@@ -29,7 +30,7 @@ class Sums(NamedTuple):
     apart: ByStretch  # (u - ū)²
     u: ByStretch
     squares: ByStretch
-    # With noise alone, which their ratio tells from an oscillation.
+    # Only in a run with noise, where the kurtosis tells noise from an oscillation.
     cubes: ByStretch | None = None
     fourths: ByStretch | None = None
 
@@ -37,8 +38,8 @@ class Sums(NamedTuple):
 class Record(NamedTuple):
     stacked: Float[Array, "stretch sum neuron lane"]
     earlier: Field  # the spikes before the window
-    # The signed number of peaks of u + i times its latest extreme.
-    swings: Complex[Array, "neuron lane"]
+    # The real part is the signed count of the peaks of u, and the imaginary part is u's latest extreme.
+    peaks: Complex[Array, "neuron lane"]
     snapshots: Complex[Array, "snapshot neuron lane"]
     times: Float[Array, " snapshot"]
 
@@ -72,15 +73,18 @@ class Record(NamedTuple):
         return Record(
             lax.dynamic_update_index_in_dim(self.stacked, row, sample.stretch, 0),
             jnp.minimum(self.earlier, count),
-            _swung(self.swings, u, _RIPPLE * gap),
+            _peaks_after(self.peaks, u, _LEAST_PEAK * gap),
             lax.dynamic_update_index_in_dim(self.snapshots, spikes, slot, 0),
             lax.dynamic_update_index_in_dim(self.times, sample.t.astype(float), slot, 0),
         )
 
 
-def _swung(swings: Array, u: Field, least: Field) -> Array:
-    """While u falls, the real part is -1 - the number of peaks. It turns once u has come `least` back."""
-    signed, extreme = swings.real, swings.imag
+def _peaks_after(peaks: Array, u: Field, least: Field) -> Array:
+    """Count the peaks of u. It has turned once it is back from its latest extreme by more than `least`.
+
+    While u rises the real part is the number of peaks, and while u falls it is -1 - that number.
+    """
+    signed, extreme = peaks.real, peaks.imag
     rises = signed >= 0
     back = jnp.where(rises, extreme - u, u - extreme)
     turns = back > least

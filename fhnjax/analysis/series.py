@@ -1,4 +1,4 @@
-"""What is followed from sample to sample through a stored run: r(t), the spikes and the BOLD signal."""
+"""Time series that are computed from a stored run: r(t), the spike times and the BOLD signal."""
 
 import abc
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import jax.numpy as jnp
 
 from fhnjax.analysis.activity import AbstractTrainMeasure, Train
-from fhnjax.analysis.bold import Vessels
+from fhnjax.analysis.bold import BalloonState
 from fhnjax.analysis.connectivity import AbstractConnectivity
 from fhnjax.analysis.dynamical_phase import Table
 from fhnjax.analysis.order import AbstractPhaseMeasure
@@ -17,7 +17,7 @@ from fhnjax.system.system import System
 
 
 class AbstractSeries(AbstractObserver):
-    """It takes its options from a `measure`, and has a value at every sample in place of a result."""
+    """An observer with a value at every sample in place of a result. A `measure` gives its options."""
 
     @abc.abstractmethod
     def now(self, tally: Any, system: System, state: State) -> Any: ...
@@ -49,7 +49,7 @@ class SpikeSeries(AbstractSeries):
         return Tally((self.measure.no_spikes(system), jnp.full(system.shape, jnp.nan)), None)
 
     def at_step(self, tally: tuple[Train, Field], system: System, stepping: Stepping, step: Interval) -> Any:
-        train = self.measure.followed(tally[0], system, stepping._replace(discard=0.0), step)[0]
+        train = self.measure.train_after(tally[0], system, stepping._replace(discard=0.0), step)[0]
         return train, jnp.where(train.spikes > tally[0].spikes, train.latest, jnp.nan)
 
     def now(self, tally: Tally, system: System, state: State) -> Field:
@@ -60,9 +60,11 @@ class BoldSeries(AbstractSeries):
     measure: AbstractConnectivity
 
     def begin(self, system: System) -> Tally:
-        return Tally(Vessels.at_rest(system.shape), None)
+        return Tally(BalloonState.at_rest(system.shape), None)
 
-    def at_step(self, tally: Vessels, system: System, stepping: Stepping, step: Interval) -> Vessels:
+    def at_step(
+        self, tally: BalloonState, system: System, stepping: Stepping, step: Interval
+    ) -> BalloonState:
         return self.measure.at_step(tally, system, stepping, step)
 
     def now(self, tally: Tally, system: System, state: State) -> Field:

@@ -49,7 +49,9 @@ class AsynchronousDegree(Measure):
 
 
 class BoundarySignal(AbstractReduction):
-    """The left side of condition 5.2: the least, over samples, of strength · Σ_{i<j} ∫_Γ (u_i - u_j)².
+    """The least, over samples, of strength · Σ_{i<j} ∫_Γ (u_i - u_j)².
+
+    This is the left side of condition 5.2 of Skrzypek and You (2021).
 
     Args:
         group: The name of the group to look at. Default: all neurons.
@@ -64,7 +66,8 @@ class BoundarySignal(AbstractReduction):
         domain: Any = system.geometry
         if not isinstance(system.coupling, Boundary):
             raise InputError(
-                f'{self.name} needs spatial neurons with coupling.kind = "boundary". Give those.'
+                f'{self.name} needs spatial neurons with coupling.kind = "boundary". Give the model a '
+                "[space] and that coupling."
             )
         relative = sample.state["u"] - sample.state["u"][0]
         squares = system.n * ((relative - relative.mean(0)) ** 2).sum(0)

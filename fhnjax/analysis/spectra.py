@@ -41,7 +41,7 @@ def _signal(given: Any) -> str:
 
 
 class AbstractSignalMeasure(Measure):
-    """It is taken of each neuron's u and averaged, or with `signal="mean"` of the mean of u over neurons."""
+    """A measure of each neuron's u, averaged over neurons, or with `signal="mean"` of the mean field."""
 
     _: KW_ONLY
     signal: str = eqx.field(static=True, default="u", converter=_signal)
@@ -57,8 +57,8 @@ class FourierResponse(AbstractForcedMeasure):
     that mean off first.
 
     Args:
-        frequency, stimulus: In cycles per unit time, or the number of the stimulus that gives it. Default:
-            that of the one periodic stimulus.
+        frequency: In cycles per unit time. Default: that of the model's one periodic stimulus.
+        stimulus: In place of `frequency`: the number of the stimulus whose frequency is used.
         subtract_mean: Whether to take off the mean over time first.
         group: The name of the group to look at. Default: all neurons.
         name: The measure's variable in a result.
@@ -123,8 +123,8 @@ class Spectrum(AbstractSignalMeasure):
     Args:
         segment: The duration of a segment. The frequencies are the multiples of 1 / `segment`. Default: about
             16 of the neuron's cycles, and at most a quarter of the window.
-        highest: The highest frequency. Default: the 256th, or the highest that the samples can show.
-        signal: "u" averages the result over the neurons. "mean" takes it of the mean of u.
+        highest: The highest frequency. Default: 256 / `segment`, or the Nyquist frequency if that is lower.
+        signal: "u" averages the result over the neurons. "mean" analyses the mean of u over neurons.
         group: The name of the group to look at. Default: all neurons.
         name: The measure's variable in a result.
     """
@@ -165,7 +165,7 @@ class Spectrum(AbstractSignalMeasure):
         return {"frequency": np.arange(self._count) / self.segment}
 
     def _length(self, stepping: Stepping) -> Int[Array, ""]:
-        """A segment's, in samples."""
+        """The number of samples in a segment."""
         return jnp.maximum(jnp.round(self.segment / stepping.save_every), 2).astype(jnp.int32)
 
     def begin(self, system: System) -> _Transform:
@@ -179,7 +179,7 @@ class Spectrum(AbstractSignalMeasure):
         place = jnp.mod(sample.number - stepping.first_sample, length)
         angles = 2 * math.pi * place * stepping.save_every / self.segment * jnp.arange(self._count)
         waves = jnp.sin(math.pi * place / length) ** 2 * jnp.stack([jnp.cos(angles), jnp.sin(angles)])
-        # Fused, the waves would be worked out again for every neuron.
+        # Without the barrier, XLA would compute the waves again for every neuron.
         waves = lax.optimization_barrier(waves)[..., None, None]
         of_signal, of_window, total = (
             jnp.where(place > 0, old, 0) + new
@@ -196,7 +196,7 @@ class Spectrum(AbstractSignalMeasure):
     def finish(self, tally: _Transform, system: System, stepping: Stepping) -> Float[Array, "frequency lane"]:
         length = self._length(stepping)
         segments = stretch_sizes(stepping).sum() // length
-        # In units of the highest frequency that the samples show. That one and 0 have no mirror image.
+        # In units of the Nyquist frequency. That frequency and 0 have no negative twin, so are not doubled.
         heights = 2 * stepping.save_every * jnp.arange(self._count)[:, None] / self.segment
         sides = jnp.where((heights == 0) | (abs(heights - 1) < 1e-6), 1.0, 2.0)
         density = sides * tally.power * stepping.save_every / (jnp.maximum(segments, 1) * 3 / 8 * length)
@@ -227,7 +227,7 @@ class CorrelationTime(AbstractSignalMeasure):
         longest: The longest lag. Default: about 8 of the neuron's cycles, and at most a quarter of the
             window.
         lags: The most lags in the integral. If `longest` spans more samples, only every k-th sample is used.
-        signal: "u" averages the result over the neurons. "mean" takes it of the mean of u.
+        signal: "u" averages the result over the neurons. "mean" analyses the mean of u over neurons.
         group: The name of the group to look at. Default: all neurons.
         name: The measure's variable in a result.
     """
@@ -270,10 +270,8 @@ class CorrelationTime(AbstractSignalMeasure):
         return _Products(tally.samples + is_used, origin, tally.total + value, products, latest, earliest)
 
     def finish(self, tally: _Products, system: System, stepping: Stepping) -> Lanes:
-        lags, spacing = (
-            jnp.arange(self.lags + 1)[:, None, None],
-            self._thinning(stepping) * stepping.save_every,
-        )
+        lags = jnp.arange(self.lags + 1)[:, None, None]
+        spacing = self._thinning(stepping) * stepping.save_every
         mean, pairs = tally.total / jnp.maximum(tally.samples, 1), jnp.maximum(tally.samples - lags, 1)
         # At lag k the first k values have no earlier partner, and the last k no later one.
         ends = tally.earliest + tally.latest

@@ -87,9 +87,9 @@ class PrecisionV(AbstractReduction):
 
 
 class GroupError(AbstractReduction):
-    """The root of the mean, over samples and k, of (u of one group's k-th neuron - u of the other's)².
+    """The RMS difference in u between two groups, over their neurons and the samples.
 
-    `between` names the two groups, which must be equally large.
+    The k-th neuron of one group is compared with the k-th of the other, so the groups must be equally large.
 
     Args:
         between: The names of the two groups.
@@ -137,7 +137,7 @@ class LagError(AbstractReduction):
     name: str = eqx.field(static=True, default="lag_error")
     reads_edges: ClassVar[bool] = True
     reads_past: ClassVar[bool] = True
-    sees_all: ClassVar[bool] = True
+    sees_whole_network: ClassVar[bool] = True
     reduce: ClassVar[str] = "rms"
 
     def instant(self, system: System, sample: Sample) -> Lanes:
@@ -161,7 +161,7 @@ class LagError(AbstractReduction):
 class SyncTime(Measure):
     """The time of the first sample from which on every |u_i - ū| stays below `tolerance`.
 
-    NaN if the last sample is not below it.
+    The result is NaN if the neurons are not within the tolerance at the last sample.
 
     Args:
         tolerance: The distance from the mean within which a neuron counts as synchronized.

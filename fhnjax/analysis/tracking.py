@@ -32,17 +32,15 @@ class ControlEffort(AbstractReduction):
 
     _: KW_ONLY
     name: str = eqx.field(static=True, default="control_effort")
-    sees_all: ClassVar[bool] = True
+    sees_whole_network: ClassVar[bool] = True
     reads_past: ClassVar[bool] = True
     reduce: ClassVar[str] = "rms"
 
     def instant(self, system: System, sample: Sample) -> Lanes:
         if system.control is None:
             raise InputError("control_effort measures a controller, and the model has none. Add [control].")
-        signal, members = (
-            system.control_signal(sample.t, sample.state, sample.past),
-            system.members(self.group),
-        )
+        signal = system.control_signal(sample.t, sample.state, sample.past)
+        members = system.members(self.group)
         return row_sum(jnp.where(members, signal**2, 0)) / members.sum()
 
 

@@ -1,4 +1,4 @@
-"""Whether the parts of a model, each sound by itself, fit together."""
+"""Checks that the parts of a model, each valid by itself, fit together."""
 
 from collections.abc import Iterator
 
@@ -69,7 +69,7 @@ def _check_result_names(model: WholeModel) -> None:
 
 
 def unused_edges_and_lengths(model: WholeModel) -> Iterator[str]:
-    """What the user should be warned of."""
+    """Warnings about edges and lengths that the model has, but does not use."""
     couplings, projections = model.all_couplings(), model.projections()
     for path, network in model.networks().items():
         users = [place for place, each in projections.items() if each.path == path]

@@ -17,7 +17,7 @@ class AbstractDistribution(Part):
 
     @abc.abstractmethod
     def draw(self, standard: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-        """From draws of the `standard` kind, differentiably in the distribution's own numbers."""
+        """Transform draws of the `standard` kind, differentiably in the distribution's own numbers."""
 
 
 class Uniform(AbstractDistribution):

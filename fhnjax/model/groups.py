@@ -123,7 +123,7 @@ def _members(name: str, given: Any) -> Members:
         final = whole(given.get("to"), f"{path}.to", first, last)
         if (final - first) % (step := whole(given.get("step", 1), f"{path}.step", 1)):
             raise InputError(
-                f"{path} goes from {first} in steps of {step}, and so misses {final}. Change either."
+                f"{path} goes from {first} in steps of {step}, and so misses {final}. Change `to` or `step`."
             )
         return range(first, final + 1, step)
     if isinstance(given, range) and given:

@@ -28,7 +28,10 @@ class Past(Protocol):
 
 
 class Read(NamedTuple):
-    """Neuron i asks for `variable` of neuron `neurons[i]`, `delay[i]` ago. None: its own, and now."""
+    """Neuron i asks for `variable` of neuron `neurons[i]`, `delay[i]` ago.
+
+    Without `neurons` each neuron reads itself, and without `delay` it reads the present.
+    """
 
     variable: str
     delay: Field | None = None
@@ -125,8 +128,8 @@ class RunningSystem(Protocol):
     def neuron_rates(self, t: Lanes, state: State, drive: dict[str, Value]) -> State: ...
 
 
-def require_reach(part: Any, model: WholeModel) -> None:
-    """For a stimulus or a noise: that the model has its variable `on`, and its `group`."""
+def require_variable_and_group(part: Any, model: WholeModel) -> None:
+    """Refuse a stimulus or a noise whose variable `on`, or whose `group`, the model lacks."""
     if part.on not in model.neuron.state_names:
         raise unknown(f"{part.section}.on", part.on, model.neuron.state_names)
     if part.group is not None:

@@ -63,7 +63,7 @@ class Model(Frozen):
         control, response: A controller, and a second copy of the network for it to act on.
         space: Makes each neuron a field.
         groups: Named sets of neurons: a range, or a list of numbers or of labels, for each name.
-        couplings, noises: Any number of further ones, by name.
+        couplings, noises: Any number of further couplings and noises, by name.
         parameters: Named values for the model's expressions.
 
     >>> import fhnjax as fhn
@@ -135,11 +135,11 @@ class Model(Frozen):
             network, own, placements, Groups(groups), parts["parameters"]
         )
 
-        def fitted(place: str, part: Part) -> Part:
+        def completed(place: str, part: Part) -> Part:
             part = part.unchecked({"network": own[place]}) if place in own else part
             return _in_order(place, part, self.network)
 
-        for name, part in places.map_parts(parts, fitted).items():
+        for name, part in places.map_parts(parts, completed).items():
             setattr(self, name, part)
 
     def __check_init__(self) -> None:
@@ -196,14 +196,14 @@ class Model(Frozen):
         return any(network.follows_seed for network in self.networks().values())
 
     def all_couplings(self) -> dict[str, Coupling]:
-        """By their places, "coupling" and "couplings.NAME", in a fixed order."""
+        """All couplings by their places, "coupling" and "couplings.NAME", in a fixed order."""
         return places.of_kind(self.sections(), "coupling")
 
     def all_noises(self) -> dict[str, Noise]:
         return places.of_kind(self.sections(), "noise")
 
     def networks(self) -> dict[str, Network]:
-        """The model's and the couplings' own, by their paths."""
+        """The model's network and the couplings' own networks, by their paths."""
         own = {f"{place}.network": each.own_network() for place, each in self.all_couplings().items()}
         return {"network": self.network} | {path: each for path, each in own.items() if each is not None}
 

@@ -15,7 +15,7 @@ from fhnjax.model.values import OTHERS, ByGroup, Listed, Rule, nested_values
 
 
 class Scope(NamedTuple):
-    """What a model offers to its values."""
+    """The names, groups and sizes that a model's values may refer to."""
 
     n: int
     groups: Groups
@@ -54,11 +54,10 @@ class Scope(NamedTuple):
                     self._check_shape(path, getattr(each, "shape", ()), rule)
 
     def _check_meanings(self, path: str, part: Part, value: Expression, rule: Rule) -> None:
-        """A parameter that something else hides would be swept to no effect."""
+        """Refuse an ambiguous name. A parameter that another value hides would be swept to no effect."""
         sides = ("", "_i", "_j") if rule.per == "edge" else ("",)
-        others = {
-            name: x for name, x, _ in self.neuron.numbers() if rule.reads == "state"
-        } | part.local_values()
+        others = {name: x for name, x, _ in self.neuron.numbers() if rule.reads == "state"}
+        others |= part.local_values()
         others |= dict.fromkeys((*self.neuron.state_names, *part.local_variables()))
         for name in self.parameters:
             # `a = "a"` only passes the parameter on.
@@ -99,7 +98,7 @@ class Scope(NamedTuple):
             )
 
     def _names(self, part: Part, rule: Rule) -> tuple[list[str], dict[str, str]]:
-        """The valid ones, and hints for those that are valid elsewhere."""
+        """The names that are valid under `rule`, and hints for names that are valid only elsewhere."""
         constants = self.constants(part, rule)
         uniform = [name for name, (_, value) in constants.items() if not self.parameters.varies(value)]
         local = [name for name in constants if name not in uniform]

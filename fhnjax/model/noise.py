@@ -8,7 +8,7 @@ import equinox as eqx
 from fhnjax.errors import InputError, unknown
 from fhnjax.model.arrays import Value
 from fhnjax.model.expressions.expression import Expression
-from fhnjax.model.interfaces import WholeModel, require_reach
+from fhnjax.model.interfaces import WholeModel, require_variable_and_group
 from fhnjax.model.part import Part, number
 from fhnjax.model.values import flag
 
@@ -50,7 +50,7 @@ class Noise(Part):
             )
 
     def check_model(self, model: WholeModel) -> None:
-        require_reach(self, model)
+        require_variable_and_group(self, model)
         is_white = self.correlation_time is None
         if is_white and self.calculus is None and self.factor_reads(*model.neuron.state_names):
             raise InputError(

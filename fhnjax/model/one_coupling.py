@@ -1,4 +1,4 @@
-"""A model seen as one network, for the theory that knows of no more."""
+"""A model reduced to one network, for the theory that covers only one coupling."""
 
 import numpy as np
 
@@ -24,7 +24,7 @@ def with_one_coupling(model: Model, seed: int, theory: str, error: type[InputErr
 
 
 def all_edges(model: Model) -> Network:
-    """Those of every coupling together. Where there are several, each pair has the sum of the sizes."""
+    """The edges of all couplings as one network. With several couplings, absolute weights are summed."""
     networks, n = [each.as_network() for each in model.projections().values()], model.network.n
     if len(networks) == 1:
         return networks[0]

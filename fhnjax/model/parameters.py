@@ -1,4 +1,4 @@
-"""Named values for a model's expressions, and what a value owes to them."""
+"""Named values for a model's expressions, and which of them a value depends on."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -15,7 +15,7 @@ from fhnjax.model.expressions.tree import value_of
 from fhnjax.model.part import Part
 from fhnjax.model.values import brief, is_plain, is_traced, nested_values
 
-# What expressions know by themselves.
+# Names that have a fixed meaning in every expression.
 RESERVED = ("t", "i", "j", "n", "pi", "input")
 
 

@@ -38,7 +38,7 @@ def numbers_by_name(*, per: Per = "neuron", role: Role = None, reads: Reads = No
 
 
 class _Checked(type(eqx.Module)):  # type: ignore[misc]
-    """Its classes answer a wrong argument with the right ones, where Python would name only the wrong one."""
+    """A metaclass that answers a wrong argument with the list of valid ones, which Python leaves out."""
 
     def __call__(cls, *arguments: Any, **named: Any) -> Any:
         try:
@@ -66,7 +66,7 @@ def _wrong_arguments(
     return ArgumentError(f"{name} cannot be made: {error}. {by_name}")
 
 
-# As keywords of a class. Named there directly, the metaclass would hide the fields from type checkers.
+# Use as `class X(Base, **CHECKED)`. A plain `metaclass=` would hide the fields from type checkers.
 CHECKED: dict[str, Any] = {"metaclass": _Checked}
 
 
@@ -129,7 +129,7 @@ class Part(Frozen):
             yield name, value, self.named_rule
 
     def local_values(self) -> dict[str, Any]:
-        """Its own numbers that its equations may name."""
+        """The part's own numbers that its equations may name."""
         return {}
 
     def local_variables(self) -> tuple[str, ...]:
@@ -192,7 +192,7 @@ def table_of(given: Any, path: str) -> dict[str, Any]:
 
 
 def require_used(part: Part) -> None:
-    """Equations take any further key as a parameter, so a misspelt key would pass unnoticed."""
+    """Refuse a parameter that no equation names. Otherwise a misspelt key would pass for a parameter."""
     keys = [field.name for field in dataclasses.fields(part) if field.name != "parameters"]
     formulas = (value for _, value, rule in part.numbers() if rule.reads and isinstance(value, Expression))
     used = {name for formula in formulas for name in formula.names}
@@ -205,5 +205,5 @@ def require_used(part: Part) -> None:
 
 
 def without_default_target(settings: dict[str, Any]) -> dict[str, Any]:
-    """Without `on` if that is the input."""
+    """`settings` without `on`, if that has its default, the input."""
     return {key: x for key, x in settings.items() if not (key == "on" and isinstance(x, str) and x == "u")}

@@ -57,7 +57,7 @@ class Place(NamedTuple):
         return value
 
     def rule(self, parts: Sections) -> Rule:
-        """That of the whole value. A plain one for a setting that is no number of a part."""
+        """The rule of the whole value here. The default rule for a setting that is not a part's number."""
         if self.network is not None or self.section not in parts:
             return Rule()
         kind = ADDED.get(self.section) if (part := self.part(parts)) is None else type(part)
@@ -78,7 +78,7 @@ class Place(NamedTuple):
 
 
 def positions_in(held: Any) -> list[Any]:
-    """Of the parts in one section: a tuple of them, a dict, or a single one."""
+    """The positions of the parts in one section, which holds a tuple, a dict or a single part."""
     if isinstance(held, tuple):
         return list(range(len(held)))
     return sorted(held) if isinstance(held, dict) else [None]
@@ -109,7 +109,7 @@ def at_place(found: Mapping[str, T], place: str, what: str) -> T:
 
 
 def edge_name(place: str, name: str) -> str:
-    """What a result calls something of the edges of the coupling at `place`."""
+    """The name in a result of an edge variable or coordinate of the coupling at `place`."""
     return f"{place.removeprefix('couplings.')}_{name}"
 
 

@@ -14,11 +14,11 @@ PREFIX = "response_"
 
 
 class Response(Part):
-    """The same neurons, edges and stimuli as the model's own, which are then the drive.
+    """A response network: a copy of the model's neurons, edges and stimuli. The original is the drive.
 
     Its variables are `response_u` and `response_v`. `Response(u=..., v=...)` gives their values at and
-    before t = 0. One left out follows the model's `initial`, with random draws of its own. `delay` and
-    `self_delay` replace those of the model's `coupling`. With `shares_noise` twins get the same noise.
+    before t = 0. A variable that is left out follows the model's `initial`, with random draws of its own.
+    `delay` and `self_delay` replace those of the model's `coupling`.
 
     Args:
         delay, self_delay: The response's own delays. Default: the drive's.

@@ -15,7 +15,7 @@ from fhnjax.errors import InputError
 from fhnjax.labels import BY_POSITION, are_positions, axes_of, side_by_side, unlabelled
 from fhnjax.model.arrays import Field, Lanes, Value
 from fhnjax.model.expressions.expression import evaluated
-from fhnjax.model.interfaces import WholeModel, require_reach
+from fhnjax.model.interfaces import WholeModel, require_variable_and_group
 from fhnjax.model.part import Part, number, require_used, without_default_target
 from fhnjax.model.user_functions import (
     UserCall,
@@ -32,14 +32,17 @@ _PROBES = np.geomspace(0.01, 1000, 128)
 
 
 class AbstractStimulus(Part):
-    """It joins the rate of the variable `on`, or for "u" the input, of the neurons in `group`, or of all."""
+    """An input that is added to the rate of the variable `on`, for the neurons in `group`.
+
+    By default `on` is "u", which means the neuron's input, and the stimulus reaches all neurons.
+    """
 
     section: ClassVar[str] = "stimulus"
     on: str = eqx.field(static=True, default="u", kw_only=True)
     group: str | None = eqx.field(static=True, default=None, kw_only=True)
 
     def check_model(self, model: WholeModel) -> None:
-        require_reach(self, model)
+        require_variable_and_group(self, model)
 
     def given_settings(self) -> dict[str, Any]:
         return without_default_target(super().given_settings())
@@ -56,11 +59,11 @@ class AbstractStimulus(Part):
         return None
 
     def placed(self, members: Int[Any, " member"], n: int) -> "AbstractStimulus":
-        """With what it holds for each of its group's `members` spread over all `n` neurons."""
+        """A copy whose values for the group's `members` are spread over all `n` neurons."""
         return self
 
     def pace(self) -> Value:
-        """How fast it turns between breaks, in radians per unit time."""
+        """The angular frequency between breaks, in radians per unit time."""
         return 0.0
 
     def break_rate(self) -> Value:
@@ -92,11 +95,11 @@ class Cosine(AbstractWave):
     """amplitude · cos(2π frequency t + phase).
 
     Args:
-        amplitude: The height of the wave or the pulse. It may differ by neuron.
+        amplitude: The amplitude of the wave. It may differ by neuron.
         frequency: In cycles per unit time.
         phase: At t = 0, in radians.
-        on, group: The variable whose rate the stimulus joins, where "u" means the input; and the group that
-            it reaches. Default: the input of all neurons.
+        on: The variable to whose rate the stimulus is added. The default, "u", means the input.
+        group: The name of the group that gets the stimulus. Default: all neurons.
     """
 
     def at(self, t: Lanes) -> Field:
@@ -107,11 +110,11 @@ class Sine(AbstractWave):
     """amplitude · sin(2π frequency t + phase).
 
     Args:
-        amplitude: The height of the wave or the pulse. It may differ by neuron.
+        amplitude: The amplitude of the wave. It may differ by neuron.
         frequency: In cycles per unit time.
         phase: At t = 0, in radians.
-        on, group: The variable whose rate the stimulus joins, where "u" means the input; and the group that
-            it reaches. Default: the input of all neurons.
+        on: The variable to whose rate the stimulus is added. The default, "u", means the input.
+        group: The name of the group that gets the stimulus. Default: all neurons.
     """
 
     def at(self, t: Lanes) -> Field:
@@ -124,8 +127,8 @@ class Step(AbstractStimulus):
     Args:
         amplitude: The height of the step. It may differ by neuron.
         start: The time of the step.
-        on, group: The variable whose rate the stimulus joins, where "u" means the input; and the group that
-            it reaches. Default: the input of all neurons.
+        on: The variable to whose rate the stimulus is added. The default, "u", means the input.
+        group: The name of the group that gets the stimulus. Default: all neurons.
     """
 
     amplitude: Value = number()
@@ -142,12 +145,12 @@ class Pulse(AbstractStimulus):
     """`amplitude` for `duration` from `start`, and again every `period` if one is given.
 
     Args:
-        amplitude: The height of the wave or the pulse. It may differ by neuron.
+        amplitude: The height of the pulse. It may differ by neuron.
         start: When the first pulse begins.
         duration: How long each pulse lasts.
         period: The time from one pulse's start to the next. Default: a single pulse.
-        on, group: The variable whose rate the stimulus joins, where "u" means the input; and the group that
-            it reaches. Default: the input of all neurons.
+        on: The variable to whose rate the stimulus is added. The default, "u", means the input.
+        group: The name of the group that gets the stimulus. Default: all neurons.
     """
 
     amplitude: Value = number()
@@ -193,7 +196,8 @@ class Samples(AbstractStimulus):
         values: One for each time, or one number for all times. For a waveform of each neuron's own, a row
             for each time with a column for each neuron, or for each neuron of the `group`.
         amplitude: A factor, which may differ by neuron.
-        on, group: As for any stimulus.
+        on: The variable to whose rate the stimulus is added. The default, "u", means the input.
+        group: The name of the group that gets the stimulus. Default: all neurons.
     """
 
     times: Value
@@ -310,7 +314,8 @@ class EquationStimulus(AbstractStimulus):
     Args:
         value: The expression. It may name `t`, the neuron's number `i`, and the parameters.
         breaks: Any further times at which the value jumps.
-        on, group: As for any stimulus.
+        on: The variable to whose rate the stimulus is added. The default, "u", means the input.
+        group: The name of the group that gets the stimulus. Default: all neurons.
         **parameters: Per-neuron values, each of which is swept as `"stimulus.<name>"`.
     """
 
@@ -348,7 +353,7 @@ def _sorted_breaks(breaks: Any) -> tuple[float, ...]:
 
 
 def turning_rate(function: Callable[[Lanes], Field]) -> Field:
-    """The steepest slope over half the range, among a few times: a wave's angular frequency."""
+    """An estimate of the angular frequency: the steepest slope over half the range, at a few times."""
 
     def probe(seen: Any, t: Lanes) -> tuple[Any, None]:
         value, slope = jax.jvp(function, (t,), (jnp.ones_like(t),))

@@ -35,7 +35,10 @@ def shapes_of(parameters: Mapping[str, Any], model: Any) -> dict[str, jax.ShapeD
 
 
 def own_arguments(function: Callable[..., Any], keys: dict[str, Any], parameters: dict[str, Any]) -> None:
-    """Move those of a part's `keys` that `function` takes as arguments among its `parameters`."""
+    """Move each of a part's `keys` into its `parameters`, if `function` has an argument of that name.
+
+    A key whose value is None or a string stays a key of the part.
+    """
     with contextlib.suppress(TypeError, ValueError):
         taken = inspect.signature(function).parameters
         for name in keys.keys() & taken.keys():
@@ -72,7 +75,10 @@ def require_arguments(
 
 
 def checked_function(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A cast to float would drop an imaginary part."""
+    """`function`, with clear errors if it is not pure JAX, returns nothing or returns a complex number.
+
+    A later cast to float would silently drop an imaginary part.
+    """
 
     def checked(*arguments: Any, **named: Any) -> Any:
         name = getattr(function, "__name__", function)
@@ -123,8 +129,8 @@ def per_lane(function: Callable[..., Any], *arguments: Any, **named: Any) -> Any
 def instance_of(kind: type, fields: Mapping[str, Any]) -> Any:
     """An object of a user's class, with nothing checked.
 
-    Compiled code holds the class and its fields apart. A class from a script reaches a Dask worker as a
-    copy, which as a pytree would lack its own fields.
+    Compiled code holds the class and its fields separately. A class from a script reaches a Dask worker as a
+    copy, and flattening an instance of that copy as a pytree would lose the fields that the class adds.
     """
     made: Any = object.__new__(kind)
     vars(made).update(fields)

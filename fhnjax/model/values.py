@@ -100,7 +100,7 @@ def is_traced(value: object) -> bool:
 
 
 def convert(value: Any, path: str, rule: Rule) -> Any:
-    """`value` after checking it against `rule`: in float64, unless it only stands for numbers."""
+    """`value`, checked against `rule`. Numbers become float64; expressions and distributions are kept."""
     if value is None and rule.optional:
         return None
     if isinstance(value, str | Expression):
@@ -108,7 +108,7 @@ def convert(value: Any, path: str, rule: Rule) -> Any:
         if rule.reads or (value.names and rule.symbolic):
             return value
         if value.names:
-            raise InputError(f"{path} is {value!r}, but no name has a value there. Give a number.")
+            raise InputError(f"{path} is {value!r}, but this setting cannot use names. Give a number.")
         value = value.tree
     if rule.reads and rule.per == "edge" and (np.ndim(value) or _section(value)):
         raise InputError(f"{path} is {brief(value)}. Give an expression in quotes.")
@@ -232,7 +232,7 @@ def brief(value: Any) -> str:
 
 
 def _section(value: Any) -> str | None:
-    """That of a part of a model, and None for anything else."""
+    """The section of a part of a model, and None for anything else."""
     return getattr(value, "section", None) if isinstance(value, eqx.Module) else None
 
 

@@ -23,7 +23,7 @@ _NEWTON_STEPS = 12
 
 
 class Cycle(NamedTuple):
-    """`state` is a point on the cycle. The Floquet `multipliers` fall in size, and one of them is 1.
+    """`state` is a point on the cycle. The Floquet `multipliers` come largest first, and one is 1.
 
     The `exponents` are log |multiplier| / period. They keep their digits where a multiplier underflows.
     """

@@ -1,7 +1,8 @@
 """The master stability function (Pecora and Carroll 1998), with delay too (Dhamala et al. 2004).
 
 Three neurons on a circulant graph can have any row sum and any pair of conjugate eigenvalues. So the
-function is the transverse exponent of such a graph, and holds for any coupling with no equations of its own.
+function is computed as the transverse exponent of such a graph. That works for any coupling without edge
+variables, and needs no separate variational equation.
 """
 
 import functools
@@ -51,7 +52,7 @@ def master_stability(
     """The transverse `exponent`, and its `stderr`, at each ν = strength × an eigenvalue of the Laplacian.
 
     The Laplacian is diag(row sums of W) - W. A network is locally stable in synchrony if the exponent is
-    negative for each of its eigenvalues but the 0 along synchrony.
+    negative for each of its eigenvalues, other than the 0 along synchrony.
 
     Args:
         model: Equal neurons, and one delay for all edges. Unless the coupling vanishes in synchrony, the
@@ -131,6 +132,8 @@ def stable_ranges(
 
 
 class _Triangle:
+    """The transverse exponent of three neurons, whose weights give the wanted row sum and eigenvalue."""
+
     def __init__(self, job: Job, model: Model, lanes: int, gradients: Any) -> None:
         self.seed, self.row_sum = job.seed, _row_sum(model)
         parts: Any = model.sections() | {"network": conversions.from_matrix(np.ones((3, 3)))}
@@ -192,7 +195,7 @@ def _uniform(job: Job) -> Model:
 
 
 def _row_sum(model: Model) -> float:
-    """Any will do if the coupling vanishes in synchrony."""
+    """The sum of the weights onto each neuron. If the coupling vanishes in synchrony, 0 serves as well."""
     coupling, sums = model.coupling, model.network.matrix().sum(1)
     if coupling.vanishes_in_synchrony():
         return 0.0

@@ -60,11 +60,11 @@ def fixed_points(neuron: AbstractNeuron) -> list[FixedPoint]:
 
 
 def hopf_points(neuron: AbstractNeuron, parameter: str, bracket: Sequence[float]) -> list[HopfPoint]:
-    """The Hopf bifurcations of an uncoupled neuron as a path such as "neuron.a" spans `bracket`.
+    """The Hopf bifurcations of an uncoupled neuron while one of its parameters spans `bracket`.
 
     Args:
         neuron: A neuron, such as `fhnjax.Classic()`.
-        parameter: The dotted path of the number that changes.
+        parameter: The dotted path of the number that changes, such as "neuron.a".
         bracket: Its lowest and its highest value.
     """
     model, (low, high) = alone(neuron), checked_bracket(bracket, "bracket")
@@ -123,7 +123,7 @@ def _cubic_rest_states(dynamics: CubicDynamics) -> list[np.ndarray]:
 
 
 def _real_roots(coefficients: np.ndarray) -> list[float]:
-    """Each distinct one. A polynomial has at most one between two of its turning points."""
+    """The distinct real roots. A polynomial has at most one between two of its turning points."""
     coefficients = np.trim_zeros(coefficients, "f")
     if len(coefficients) < 2:
         return []
@@ -153,7 +153,7 @@ def _roots(function: Callable[[Point], Point], starts: np.ndarray) -> list[np.nd
     def root(start: Point) -> Point:
         solver: Any = optimistix.Newton(1e-12, 1e-12)
         found: Any = optimistix.root_find(lambda x, _: function(x), solver, start, max_steps=100, throw=False)
-        # Rounding keeps large terms from summing to 1e-12, so the size of a further step is the judge.
+        # Rounding keeps large terms from summing to 1e-12, so a tiny further step also counts as a root.
         step = jnp.linalg.solve(jax.jacfwd(function)(found.value), function(found.value))
         is_root = (found.result == optimistix.RESULTS.successful) | jnp.all(
             abs(step) <= 1e-10 * (1 + abs(found.value))

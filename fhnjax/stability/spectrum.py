@@ -44,7 +44,7 @@ def lyapunov_spectrum(
     Args:
         model: Any model or experiment. With noise the exponents are those of one realization.
         count: At most one per neuron and variable, unless the model has delays or a space.
-        transverse: Whether to take only those across synchrony, as for the measure transverse_lyapunov.
+        transverse: Whether to take only those transverse to synchrony, as transverse_lyapunov does.
         seed: Decides every random draw. Default 0.
         **time: The keys of the [time] table. By default, about a hundred cycles after a transient.
     """
@@ -61,7 +61,7 @@ def lyapunov_spectrum(
         reason = (
             NO_SYNCHRONY
             if transverse and np.isnan(value[0])
-            else "the last are minus infinity. Ask for fewer"
+            else "the smallest of them are minus infinity. Ask for fewer"
         )
         raise InputError(f"These exponents cannot be found, since {reason}.")
     order = np.argsort(-value)

@@ -79,7 +79,7 @@ def boundary_guarantee(model: Model) -> BoundaryGuarantee:
 
 
 def _coefficients(model: Model) -> dict[str, float]:
-    """Those of the cubic form, with eps divided out."""
+    """The coefficients of the cubic form, with eps divided out."""
     with on_cpu():
         dynamics = System(Batch.of(model, 0), jnp.float64).dynamics
     if not isinstance(dynamics, CubicDynamics):
@@ -99,7 +99,11 @@ def _coefficients(model: Model) -> dict[str, float]:
 def _pair_condition(
     coupling: Boundary, sizes: np.ndarray, needed: float
 ) -> tuple[float | None, float | None]:
-    """The difference of a pair has ∂U/∂ν = -2p U where they touch, which separates on whole faces."""
+    """The `eigenvalue` and the `strength` of a `BoundaryGuarantee`.
+
+    Where a pair touches, its difference U obeys ∂U/∂ν = -2p U. If it touches on whole faces, the eigenvalue
+    problem separates into one for each axis.
+    """
     touching = [piece for piece in coupling.pieces if piece.partners == (1, 0)]
     if not touching or any(piece.x or piece.y or piece.z for piece in touching):
         return None, None

@@ -29,7 +29,7 @@ class ControlMatrix:
     Attributes:
         matrix: P at the phase of `least_eigenvalue`. Its rows are the errors in u, then those in v.
         positive_minors: How many leading principal minors in a row are positive, at the worst phase.
-        least_eigenvalue: The least of (P + Pᵀ) / 2.
+        least_eigenvalue: The smallest eigenvalue of (P + Pᵀ) / 2.
     """
 
     matrix: Float[np.ndarray, "error error"]
@@ -50,8 +50,8 @@ class ControlMatrix:
 def control_matrix(model: Model, *, q1: float, q2: float, seed: int = 0) -> ControlMatrix:
     """The P of equation 19 or 36, by which the paper bounds the rate of |e|² / 2 with -eᵀ P e.
 
-    This repeats the paper's calculation, and guarantees nothing: that uses an upper bound on the cubic term
-    where it needs a lower one, so a large enough `q2` passes any model with c > 0.
+    This repeats the paper's calculation, and guarantees nothing. The paper uses an upper bound on the cubic
+    term where it needs a lower one, so a large enough `q2` passes any model with c > 0.
 
     Args:
         model: A drive and a response under `fhnjax.control.Ibrahim2022`. P is the printed one for gain 1
@@ -94,18 +94,18 @@ def control_matrix(model: Model, *, q1: float, q2: float, seed: int = 0) -> Cont
         return np.block([[np.diag(own) - links, np.diag(1 - scale * on_v)], [np.diag(-b), np.diag(c)]])
 
     if model.control.theorem == 2:
-        return _tested([matrix(g, -first * (b - c), c - b)])
+        return _worst_of([matrix(g, -first * (b - c), c - b)])
     wave = system.stimuli[0]
     shared_value(wave.frequency, "The first stimulus's frequency", "its amplitude and phase")
     a, angles = each(wave.amplitude), (each(wave.phase) + math.tau * k / _PHASES for k in range(_PHASES))
     # Equations 13 and 18 count the coupling twice.
-    return _tested(
+    return _worst_of(
         matrix(2 * g, 2 * (first + a * np.sin(x) + b + c), -2 * (second - a * np.cos(x) - b - c))
         for x in angles
     )
 
 
-def _tested(matrices: Iterable[Float[np.ndarray, "error error"]]) -> ControlMatrix:
+def _worst_of(matrices: Iterable[Float[np.ndarray, "error error"]]) -> ControlMatrix:
     found = (
         ControlMatrix(p, _positive_minors(p), float(np.linalg.eigvalsh(p + p.T)[0] / 2)) for p in matrices
     )
@@ -118,7 +118,7 @@ def _tested(matrices: Iterable[Float[np.ndarray, "error error"]]) -> ControlMatr
 
 
 def _positive_minors(matrix: Float[np.ndarray, "error error"]) -> int:
-    """Each pivot is the ratio of two successive minors, which themselves would underflow."""
+    """The number of leading minors that are positive, from the pivots, since the minors would underflow."""
     rest = matrix
     while len(rest) and rest[0, 0] > 0:
         rest = rest[1:, 1:] - np.outer(rest[1:, 0], rest[0, 1:] / rest[0, 0])

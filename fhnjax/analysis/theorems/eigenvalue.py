@@ -15,7 +15,7 @@ _RESOLUTION = 1e-13
 
 
 def first_eigenvalue(weights: scipy.sparse.csr_array, inflow: Vector) -> float | None:
-    """The smallest eigenvalue of Laplacian + diag(inflow); without any inflow, the smallest but its 0.
+    """The smallest eigenvalue of Laplacian + diag(inflow); without inflow, the smallest above 0.
 
     None if it is too small for float64 to resolve.
     """

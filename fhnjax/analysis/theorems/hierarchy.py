@@ -32,7 +32,7 @@ class Component:
         layer: 0 if no arc enters it, and otherwise one more than the deepest layer that feeds it.
         neurons: Their numbers, ascending.
         eigenvalue: In layer 0 the Laplacian's first eigenvalue above 0, or infinity for a single neuron.
-            Further down, the first Dirichlet eigenvalue. None where the hierarchy lists an obstacle in it.
+            Further down, the first Dirichlet eigenvalue. None if one of the `obstacles` lies in it.
     """
 
     layer: int
@@ -100,8 +100,7 @@ def hierarchy(network: Any, *, seed: int = 0) -> Hierarchy:
     weights = acting_weights(network)
     edges = weights.tocoo()
     found = find_layers(network.n, edges.row, edges.col)
-    order = np.argsort(found.component, kind="stable")
-    members = np.split(order, np.flatnonzero(np.diff(found.component[order])) + 1)
+    members = found.members()
 
     inside = found.component[edges.row] == found.component[edges.col]
     inflow = np.bincount(edges.row[~inside], edges.data[~inside], network.n)
@@ -175,7 +174,7 @@ def _leading(found: Layers) -> tuple[int, Int[np.ndarray, " component"]]:
 
 
 def _diameter(weights: scipy.sparse.csr_array) -> int:
-    """In hops. Each search bounds every neuron's eccentricity, which spares most of the other searches."""
+    """The diameter in hops. Each search bounds all eccentricities, which spares most further searches."""
     diameter, ceilings = 0.0, np.full(weights.shape[0], np.inf)
     while ceilings.max() > diameter:
         hops = csgraph.dijkstra(weights, indices=ceilings.argmax(), unweighted=True)

@@ -25,7 +25,7 @@ class HierarchyGuarantee:
         strength: Every coupling strength above this gives synchrony to within a precision level.
         limit: The component with the smallest eigenvalue, which sets `strength`. None with any obstacle.
         energy: The level to which bound 3.6 on the leaders' energy falls, at the model's own strength.
-        precision_u, precision_v: What `energy` leaves for a leader's distance from the leaders' mean.
+        precision_u, precision_v: Bounds on a leader's distance from the leaders' mean, given `energy`.
         hierarchy: The layers and components, and the obstacles that make `strength` infinite.
     """
 
@@ -48,7 +48,7 @@ def hierarchy_guarantee(
     Args:
         model: With diffusive coupling, and eps u' = u - f(u) - v + input or any of the five forms.
         margin: The theorem's δ. Any positive one will do, so 0 gives the smallest strength.
-        least_slope: Its α, a lower bound on f'. Exact by default, and needed for a custom neuron.
+        least_slope: The theorem's α, a lower bound on f'. Exact by default, and needed for a custom neuron.
         seed: The run's seed, which decides the random parameters and perhaps the network.
 
     >>> import fhnjax as fhn

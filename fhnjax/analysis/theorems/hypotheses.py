@@ -34,7 +34,7 @@ _ROUNDING = 1e-9
 
 
 class OutsideTheorem(InputError):
-    """The model is sound, but not one that the theorem speaks of."""
+    """The model is valid, but does not meet the theorem's hypotheses."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Equations:
 
 
 def equations(model: Model, seed: int, least_slope: float | None = None) -> Equations:
-    """With the values that `seed` draws. `least_slope` bounds f' from below, where shape(u) = u - f(u)."""
+    """The model's numbers for this `seed`. `least_slope` bounds f' from below, where shape(u) = u - f(u)."""
     require_model(model)
     model = with_one_coupling(model, seed := checked_seed(seed), "The theorem", OutsideTheorem)
     _require_plain(model)

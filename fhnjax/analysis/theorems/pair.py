@@ -75,11 +75,11 @@ def _attractor(form: Equations, weights: Float[np.ndarray, "2 2"]) -> tuple[floa
     if shape.coef[3] == 0:
         raise OutsideTheorem("The neuron has c3 = 0. The attractor's bound needs c3 < 0.")
     coupling = form.strength * (weights - np.diag(weights.sum(1)))
-    pumping = np.linalg.eigvalsh((coupling + coupling.T) / 2)[-1]
+    coupling_growth = np.linalg.eigvalsh((coupling + coupling.T) / 2)[-1]
     # Half of v's decay is spent on absorbing gamma, if there is one.
     rate = form.beta if gamma else 2 * form.beta
     u = Polynomial([0, 1])
-    quartic = u * shape + (pumping + rate * form.eps / 2) * u**2
+    quartic = u * shape + (coupling_growth + rate * form.eps / 2) * u**2
     supply = quartic(quartic.deriv().roots().real).max() + form.v_weight * gamma**2 / (2 * form.beta)
     energy = 2 * max(supply, 0.0) / rate
     bound_v = math.sqrt(2 * energy / form.v_weight)

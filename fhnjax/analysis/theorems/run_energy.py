@@ -74,4 +74,4 @@ def _require_whole(run: xarray.Dataset, n: int) -> None:
     if not run.sizes["time"] or np.any(np.diff(run["time"]) <= 0):
         raise InputError("This run's times are empty or out of order. Select a stretch of it with a slice.")
     if not np.isfinite(run["u"]).all():
-        raise InputError("This run failed, and lacks some values of u. Select the stretch before it did.")
+        raise InputError("This run failed, and lacks some values of u. Select the times before the failure.")

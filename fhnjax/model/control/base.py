@@ -25,7 +25,7 @@ class Moment(NamedTuple):
 
 
 class AbstractControl(Part):
-    """A signal that joins the input from `start` on. In a model with a response it acts on that alone."""
+    """A signal that is added to the input from `start` on. With a response, only the response gets it."""
 
     section: ClassVar[str] = "control"
     # Whether it reads the neurons' past input, which unlike their state may jump.
@@ -38,7 +38,7 @@ class AbstractControl(Part):
     def links(self, n: int, *, has_response: bool) -> "scipy.sparse.sparray | None":
         """Roughly how much each neuron's signal follows each other neuron, as a matrix like W.
 
-        None promises that it follows no other. Links that are alike both ways may be left out.
+        None means that no signal depends on another neuron. Symmetric links may be left out.
         """
         return None
 
@@ -47,15 +47,15 @@ class AbstractControl(Part):
         return ()
 
     def leaders(self, neuron_variables: tuple[str, ...]) -> dict[str, str]:
-        """For each of the neuron's variables, the one of its own that it equals in synchrony, if any."""
+        """The controller's variable, if any, that equals each of the neuron's variables in synchrony."""
         return {}
 
     def begin(self, system: RunningSystem) -> State:
-        """Its own state at t = 0."""
+        """The controller's own state at t = 0."""
         return {}
 
     def rates(self, system: RunningSystem, now: Moment) -> State:
-        """The time derivative of its own state."""
+        """The time derivative of the controller's own state."""
         return {}
 
     def prepare(self, system: RunningSystem) -> Any:

@@ -31,7 +31,7 @@ _MOST_PROBED = 3000
 class CustomControl(AbstractControl):
     """gain · `function(t, state, **parameters)`: a pure JAX function that returns one number per neuron.
 
-    `state("u")` is every neuron's u now, and `state("v", delay)` their v a while ago. The delay is a
+    `state("u")` is every neuron's u now, and `state("v", delay)` their v at t - delay. The delay is a
     number or one per neuron, and may depend on the parameters but not on t or the state.
 
     Args:
@@ -66,7 +66,7 @@ class CustomControl(AbstractControl):
         yield UserCall(brief(self.function), call, (shaped(), state), shapes_of(self.parameters, model))
 
     def links(self, n: int, *, has_response: bool) -> "scipy.sparse.sparray":
-        """From the function's Jacobian at a few arbitrary states. Links that these miss may still exist."""
+        """Estimated from the function's Jacobian at one state and two times, so some links may be missed."""
         if n > _MOST_PROBED:
             return scipy.sparse.eye_array(n, k=-1)
 
@@ -127,7 +127,10 @@ class CustomControl(AbstractControl):
         return self.gain * system.per_neuron(signal, "control.function")
 
     def steepness(self, system: RunningSystem) -> Value:
-        """Its response to a push on alternate neurons and on all, one read at a time, at the start."""
+        """The signal's slope at the start, summed over its reads.
+
+        Each read is perturbed equally in all neurons and with alternating signs, and the larger slope counts.
+        """
         seen = {key: system.start[read.variable] for key, read in system.reads.items()}
         t = jnp.zeros(1)
         total: Any = 0.0

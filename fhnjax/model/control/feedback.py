@@ -138,7 +138,9 @@ class Pinning(AbstractFeedback):
 
 
 class Adaptive(AbstractFeedback):
-    """k_i · e_i, where k_i starts at `gain` and grows as k_i' = rate · e_i². Runs hold control_gain.
+    """Feedback k_i · e_i, where the gain k_i starts at `gain` and grows as k_i' = rate · e_i².
+
+    A run's result holds k as the variable `control_gain`.
 
     Args:
         gain: Each neuron's gain k until `start`.
@@ -168,6 +170,6 @@ class Adaptive(AbstractFeedback):
         return now.state["control_gain"] * self.error(system, now)
 
     def steepness(self, system: RunningSystem) -> Value:
-        # e² / 2 + (k - k*)² / (2 rate) falls, which bounds k by twice the gain k* that suffices, of a few
-        # units, plus √rate times the first error, at most a spike's height.
+        # e² / 2 + (k - k*)² / (2 rate) falls, where k* is a gain that suffices. So k stays below 2 k* plus
+        # √rate times the first error. k* is a few units, and that error is at most a spike's height.
         return jnp.abs(self.gain) + 6 + 4 * system.landmarks.knee * jnp.sqrt(self.rate)

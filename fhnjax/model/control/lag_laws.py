@@ -60,7 +60,7 @@ class LagRing(AbstractControl):
     Args:
         gain: The factor on the signal. It may differ by neuron.
         start: The time before which the signal is 0.
-        amplitude: That of the wave.
+        amplitude: The amplitude of the wave.
         near_period: The period that the wave should come close to.
     """
 

@@ -28,11 +28,11 @@ PLACING_KEYS = ("network", "within", "between", "source", "target", "on")
 class Stiffness(NamedTuple):
     """Bounds on a coupling's slopes, from which a step is chosen."""
 
-    # Of each neuron's drive, by the neurons' variables.
+    # The slope of each neuron's drive with respect to the neurons' variables.
     drive: Value
-    # Of an edge variable's rate, by the edge variables.
+    # The slope of an edge variable's rate with respect to the edge variables.
     edges: Value = 0.0
-    # The drive's slope by an edge variable, times that of the variable's rate by the neurons' variables.
+    # The gain of the loop from the neurons to an edge variable and back: the product of the two slopes.
     loop: Value = 0.0
 
 
@@ -79,11 +79,11 @@ class Coupling(Part):
         return Placement()
 
     def read_variables(self, variables: tuple[str, ...]) -> tuple[str, ...]:
-        """Those of the neuron's `variables` that it reads."""
+        """Which of the neuron's `variables` the coupling reads."""
         return ("u",)
 
     def driven_variables(self) -> tuple[str, ...]:
-        """Those whose rates it joins. "u" stands for the input."""
+        """The variables to whose rates the coupling adds. "u" stands for the input."""
         return ("u",)
 
     def edge_variables(self) -> dict[str, Value]:
@@ -91,17 +91,20 @@ class Coupling(Part):
         return {}
 
     def vanishes_in_synchrony(self) -> bool:
-        """For a coupling whose numbers are plain. False where that is not known."""
+        """Whether the drive is 0 when all neurons are equal. False where that is not known.
+
+        The coupling's values must be single numbers, without expressions or distributions.
+        """
         return False
 
     def instant_edges(self, network: Network) -> Bool[np.ndarray, " edge"]:
-        """The edges whose source is heard at once, whatever the numbers."""
+        """The edges that have no delay, whatever values the coupling's numbers take."""
         if self.speed is None or self.edge_variables():
             return np.zeros(network.edges, bool)
         return np.asarray(network.lengths) == 0
 
     def edge_delays(self, wiring: Any, per_slot: Callable[[str], Slots | None]) -> EdgeDelays:
-        """Those of one table of edges. `per_slot` gives one of the coupling's numbers for each slot."""
+        """The delays of one table of edges. `per_slot` gives one of the coupling's numbers for each slot."""
         by_length = self.speed is not None and not wiring.instant
         return EdgeDelays(
             wiring.lengths / self.speed if by_length else per_slot("delay"), per_slot("self_delay")
@@ -132,7 +135,7 @@ class Coupling(Part):
 
     @abc.abstractmethod
     def stiffness(self, links: EdgeSums, state: State, middle: Field, knee: Field) -> Stiffness:
-        """While u spans `middle` ± 2 `knee`, and the other variables are as in `state`."""
+        """Bounds on the slopes for u within `middle` ± 2 `knee`, with the other variables as in `state`."""
 
 
 def _placing(default: Any = None) -> Any:
@@ -140,7 +143,7 @@ def _placing(default: Any = None) -> Any:
 
 
 class NetworkCoupling(Coupling):
-    """A coupling along edges, which may be its own and may lie in groups."""
+    """A coupling along edges: the model's or its own network's, over all neurons or over some groups."""
 
     network: Any = eqx.field(default=None, kw_only=True)
     within: Sequence[str] | None = _placing()
@@ -150,7 +153,7 @@ class NetworkCoupling(Coupling):
     on: str = _placing("u")
 
     def _place(self, keys: Mapping[str, Any]) -> None:
-        """For a hand-written __init__."""
+        """Store the PLACING_KEYS, for a subclass that writes its own __init__."""
         for key in PLACING_KEYS:
             object.__setattr__(self, key, keys.get(key, "u" if key == "on" else None))
 

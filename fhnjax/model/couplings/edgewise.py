@@ -27,8 +27,8 @@ class Edge(NamedTuple):
 
     Attributes:
         source: The source neuron's variables by name, at t - `delay`.
-        target: The target neuron's, at t - `self_delay`.
-        variables: The edge's own.
+        target: The target neuron's variables by name, at t - `self_delay`.
+        variables: The edge's own variables by name.
         t: The time.
     """
 
@@ -39,7 +39,7 @@ class Edge(NamedTuple):
 
 
 class EdgewiseCoupling(NetworkCoupling):
-    """Its `Edge` holds every slot of a table at once, flattened."""
+    """A coupling with a term for each edge. The `Edge` that it is given holds all slots of a table."""
 
     is_edgewise: ClassVar[bool] = True
 
@@ -97,7 +97,7 @@ class EdgewiseCoupling(NetworkCoupling):
 
     def _slopes(self, links: EdgeSums, edges: Edge) -> Stiffness:
         def slopes(side: str) -> tuple[Any, Any]:
-            """Of the term and of the rates, summed over the variables on one side of the edge."""
+            """The slopes of the term and of the rates, summed over the variables on one side of the edge."""
             of_term: Any = jnp.zeros(1)
             of_rates: Any = jnp.zeros(1)
             for name, x in getattr(edges, side).items():
@@ -169,7 +169,7 @@ class CustomCoupling(EdgewiseCoupling):
         return one_number(terms, "coupling.function")
 
     def stiffness(self, links: EdgeSums, state: State, middle: Field, knee: Field) -> Stiffness:
-        """Its slopes depend on the target alone, so they are looked at once for each neuron."""
+        """The function's parameters are the target's, so slopes are probed for each neuron, not each edge."""
 
         def slopes(source: Any, own: Any, **parameters: Any) -> Any:
             gradient = jax.grad(lambda a, b: jnp.asarray(self.function(a, b, **parameters), float), (0, 1))

@@ -29,10 +29,10 @@ class EquationCoupling(EdgewiseCoupling):
 
     Args:
         term: The expression for one edge, such as "k * (u_j - u_i)".
-        strength: A per-neuron value.
+        strength: The factor on the whole sum. It may differ by neuron.
         rates: For each variable that lives on the edges, the expression of its time derivative.
         initial: Those variables at t = 0, each a per-edge value. Default: 0.
-        delay, self_delay, speed, network, within, between, source, target, on: As for any coupling.
+        delay, self_delay, speed, network, within, between, source, target, on: See `Diffusive`.
         **parameters: Further per-neuron values for the expressions.
 
     >>> import fhnjax as fhn
@@ -83,7 +83,7 @@ class EquationCoupling(EdgewiseCoupling):
         for name in self.rates:
             if name != without_side(name):
                 raise InputError(
-                    f"coupling.rates has {name!r}, which reads as a neuron's. Drop the _i or _j."
+                    f"coupling.rates has {name!r}, which reads as a neuron's variable. Drop the _i or _j."
                 )
         if self.self_delay is not None and not any(name.endswith("_i") for name in self._names()):
             raise InputError("coupling.self_delay has no effect, since no x_i is named. Remove it.")

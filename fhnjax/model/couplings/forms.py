@@ -55,16 +55,17 @@ class Diffusive(SummedCoupling):
 
     The input of neuron $i$ gains
 
-    $$\text{strength} \sum_j W_{ij}\, \big(u_j(t - \text{delay}_{ij}) - u_i(t -
-    \text{self\_delay}_{ij})\big)$$
+    $$\text{strength} \sum_j W_{ij}\,
+    \big(u_j(t - \text{delay}_{ij}) - u_i(t - \text{self\_delay}_{ij})\big)$$
 
     Args:
         strength: The factor on the whole sum. It may differ by neuron.
         network: The coupling's own edges, counted within its groups. Default: the model's network.
         within: Groups inside each of which the coupling acts.
         between: Groups, each of which is joined both ways to the next in the list.
-        source, target: The groups from which and on which it acts, one way. Default: all neurons.
-        on: The variable whose rate the coupling joins. "u" means the input.
+        source, target: The group that acts and the group that is acted on. Default: all neurons.
+        on: The variable to whose rate the sum is added. "u" means the input. It does not change which
+            variable the coupling reads.
         delay: How long a signal takes: a number, a matrix or a distribution. Default: no delay.
         self_delay: How far back the neuron's own state is read. Default: the present.
         speed: In place of `delay`: each edge's delay is its length over this speed.
@@ -115,7 +116,7 @@ class Additive(SummedCoupling):
         return {self.on: self.strength * self._heard(links, state, recalled, "u")}
 
     def steepness(self) -> Value:
-        # It also drives u out along the cubic, whose slope there is three times the feedback.
+        # Positive feedback also pushes u out along the cubic, to where its slope is three times the feedback.
         return 3.0
 
 

@@ -97,7 +97,7 @@ class AbstractCoupling(EdgewiseCoupling):
 
 
 class _Subclassed(EdgewiseCoupling):
-    """A user's coupling, as its class and its fields. `options` are those of its own that are static."""
+    """A user's coupling, split into its class and its fields. `options` are the subclass's static fields."""
 
     kind: Any = eqx.field(static=True, default=None)
     options: tuple[tuple[str, Any], ...] = eqx.field(static=True, default=())

@@ -65,7 +65,7 @@ def polynomial(node: Node, variables: Collection[str]) -> dict[tuple[str, ...], 
 
 
 def separated(node: Node, these: Collection[str], those: Collection[str]) -> list[tuple[Node, Node]] | None:
-    """Pairs whose products sum to `node`: the first without any of `those` names, the second of `these`."""
+    """Pairs (a, b) whose products sum to `node`. No a names any of `those`, and no b any of `these`."""
     products = expanded(node, lambda x: names_in(x).isdisjoint(these) or names_in(x).isdisjoint(those))
     if products is None:
         return None

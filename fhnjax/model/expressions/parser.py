@@ -64,7 +64,7 @@ def error_at(path: str, text: str, position: int, problem: str, fix: str) -> Inp
 
 
 def parse(text: str, path: str, functions: Mapping[str, Function] = FUNCTIONS) -> Node:
-    """Whatever has no name in it is worked out at once."""
+    """The tree of `text`, with every constant subexpression replaced by its value."""
     if len(text) > LONGEST:
         raise InputError(
             f"{path} has {len(text):,} characters, and an expression may have {LONGEST:,}. "
@@ -78,7 +78,7 @@ class _Parser:
         self.text, self.path, self.functions, self.nesting = text, path, functions, 0
         tokens = [_Token(x.lastgroup or "", x[0], x.start()) for x in _TOKEN.finditer(text)]
         self.waiting = [_Token("end", "", len(text.rstrip())), *reversed(tokens)]
-        # The depth and the size of each call, by its identity. Holding the call keeps that identity its own.
+        # The depth and the size of each call, by its id(). The call is stored too, so its id is not reused.
         self.extents: dict[int, tuple[int, int, Call | None]] = {}
         for token in tokens:
             if token.kind == "other":
@@ -182,8 +182,7 @@ class _Parser:
         self._expect(")", "an operator, ',' or ')'")
         if not function.fewest <= len(arguments) <= function.most:
             count = " to ".join(map(str, sorted({function.fewest, function.most})))
-            fix = f"Give it {count}." + " It compares its arguments, and not neurons." * (
-                token.text in ("min", "max")
-            )
+            note = " It compares its arguments, and not neurons." * (token.text in ("min", "max"))
+            fix = f"Give it {count}.{note}"
             raise self._error(token, f"gives {token.text} {len(arguments)} argument(s)", fix)
         return self._call(token, token.text, *arguments)

@@ -23,7 +23,7 @@ class Name:
 
 @dataclasses.dataclass(frozen=True)
 class Call:
-    """Of a function or an operator."""
+    """A call of a function or of an operator."""
 
     function: str
     arguments: tuple["Node", ...]

@@ -59,8 +59,7 @@ def from_matrix(
         weights: The square matrix, with targets as rows and sources as columns.
         lengths: A matrix of the same shape. With a coupling's `speed` it gives the delays.
         labels: A name for each neuron.
-        normalize: "none"; "max" divides by the largest weight; "rows" makes the weights onto each neuron sum
-            to 1.
+        normalize: "none", "max" (divide by the largest weight) or "rows" (make each row of W sum to 1).
     """
     path = "network.weights"
     weights = weights.filled(0) if np.ma.isMaskedArray(weights) else weights
@@ -68,9 +67,7 @@ def from_matrix(
     if isinstance(weights, Labelled) and weights.labels is not None:
         if labels is None:
             labels = _names(weights.labels) if weights.is_movable else None
-        elif isinstance(labels, Sequence | np.ndarray) and set(map(str, labels)) == set(
-            map(str, weights.labels)
-        ):
+        elif isinstance(labels, Sequence | np.ndarray) and {*map(str, labels)} == {*map(str, weights.labels)}:
             weights = matched(weights, len(labels), list(labels), path)  # Other labels rename the neurons.
     matrix = square_matrix(weights, path)
     matrix.eliminate_zeros()
@@ -94,8 +91,7 @@ def from_networkx(graph: "networkx.Graph", *, normalize: str = "none") -> Networ
 
     Args:
         graph: A graph, directed or not.
-        normalize: "none"; "max" divides by the largest weight; "rows" makes the weights onto each neuron sum
-            to 1.
+        normalize: "none", "max" (divide by the largest weight) or "rows" (make each row of W sum to 1).
     """
     if graph.is_multigraph():
         raise InputError("The network is a multigraph. Merge its parallel edges into a Graph or DiGraph.")

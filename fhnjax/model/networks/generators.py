@@ -98,8 +98,7 @@ def pair(*, directed: bool = False, normalize: str = "none") -> Network:
 
     Args:
         directed: Whether the edges go one way only.
-        normalize: "none"; "max" divides by the largest weight; "rows" makes the weights onto each neuron sum
-            to 1.
+        normalize: "none", "max" (divide by the largest weight) or "rows" (make each row of W sum to 1).
     """
     return _linked(2, 0, 1, directed, normalize)
 
@@ -111,8 +110,7 @@ def chain(n: int | None = None, *, directed: bool = False, normalize: str = "non
     Args:
         n: The number of neurons. A coupling's network may leave it to the size of the groups.
         directed: Whether the edges go one way only.
-        normalize: "none"; "max" divides by the largest weight; "rows" makes the weights onto each neuron sum
-            to 1.
+        normalize: "none", "max" (divide by the largest weight) or "rows" (make each row of W sum to 1).
     """
     n = _size(n)
     return _linked(n, np.arange(n - 1), np.arange(1, n), directed, normalize)
@@ -139,8 +137,7 @@ def ring(
         directed: Whether the edges go one way only.
         inhibitory: The probability that a link brings an inhibitory one. Default: none.
         seed: Fixes the graph. Default: each seed of a run draws its own.
-        normalize: "none"; "max" divides by the largest weight; "rows" makes the weights onto each neuron sum
-            to 1.
+        normalize: "none", "max" (divide by the largest weight) or "rows" (make each row of W sum to 1).
 
     >>> import fhnjax as fhn
     >>> fhn.networks.ring(4, normalize="rows").matrix().toarray()[0].tolist()
@@ -181,8 +178,7 @@ def one_to_one(n: int | None = None, *, normalize: str = "none") -> Network:
 
     Args:
         n: The number of neurons. A coupling's network may leave it to the size of the groups.
-        normalize: "none"; "max" divides by the largest weight; "rows" makes the weights onto each neuron sum
-            to 1.
+        normalize: "none", "max" (divide by the largest weight) or "rows" (make each row of W sum to 1).
     """
     n = _size(n, 1)
     return from_edges(n, targets=np.arange(n), sources=np.arange(n), normalize=normalize)
@@ -195,8 +191,7 @@ def star(n: int | None = None, *, directed: bool = False, normalize: str = "none
     Args:
         n: The number of neurons. A coupling's network may leave it to the size of the groups.
         directed: Whether the edges go one way only.
-        normalize: "none"; "max" divides by the largest weight; "rows" makes the weights onto each neuron sum
-            to 1.
+        normalize: "none", "max" (divide by the largest weight) or "rows" (make each row of W sum to 1).
     """
     n = _size(n)
     return _linked(n, 0, np.arange(1, n), directed, normalize)
@@ -214,8 +209,7 @@ def lattice(
         shape: The number of neurons along each axis.
         periodic: Whether opposite ends are joined, as on a torus.
         radius: The largest distance between two linked neurons.
-        normalize: "none"; "max" divides by the largest weight; "rows" makes the weights onto each neuron sum
-            to 1.
+        normalize: "none", "max" (divide by the largest weight) or "rows" (make each row of W sum to 1).
     """
     if not isinstance(shape, list | tuple | np.ndarray) or not len(shape):
         raise InputError(f"network.shape is {brief(shape)}. Give the size along each axis, such as [8, 8].")
@@ -241,8 +235,7 @@ def complete(n: int | None = None, *, normalize: str = "none") -> Network:
 
     Args:
         n: The number of neurons. A coupling's network may leave it to the size of the groups.
-        normalize: "none"; "max" divides by the largest weight; "rows" makes the weights onto each neuron sum
-            to 1.
+        normalize: "none", "max" (divide by the largest weight) or "rows" (make each row of W sum to 1).
     """
     require_size(n := whole(n, "network.n", 1), 0)
     return from_stencil(Stencil((n,), True, np.arange(1, n)[:, None]), normalize)
@@ -261,11 +254,10 @@ def random(
 
     Args:
         n: The number of neurons. A coupling's network may leave it to the size of the groups.
-        probability: That of each link.
+        probability: The probability of each link.
         directed: Whether the edges go one way only.
         seed: Fixes the graph. Default: each seed of a run draws its own.
-        normalize: "none"; "max" divides by the largest weight; "rows" makes the weights onto each neuron sum
-            to 1.
+        normalize: "none", "max" (divide by the largest weight) or "rows" (make each row of W sum to 1).
     """
     probability = fraction_of(probability, "network.probability")
     n = whole(n, "network.n", 1)
@@ -287,11 +279,10 @@ def small_world(
 
     Args:
         n: The number of neurons. A coupling's network may leave it to the size of the groups.
-        probability: That with which each link is rewired.
+        probability: The probability that a link is rewired.
         reach: The number of neighbours on each side before the rewiring.
         seed: Fixes the graph. Default: each seed of a run draws its own.
-        normalize: "none"; "max" divides by the largest weight; "rows" makes the weights onto each neuron sum
-            to 1.
+        normalize: "none", "max" (divide by the largest weight) or "rows" (make each row of W sum to 1).
     """
     reach = whole(reach, "network.reach", 1, max(1, (whole(n, "network.n", 3) - 1) // 2))
     begin_building(n := int(n or 0), 2 * n * reach, _DRAWN_EDGE_BYTES)
@@ -315,8 +306,7 @@ def scale_free(
         n: The number of neurons. A coupling's network may leave it to the size of the groups.
         links: The number of links that each new neuron brings.
         seed: Fixes the graph. Default: each seed of a run draws its own.
-        normalize: "none"; "max" divides by the largest weight; "rows" makes the weights onto each neuron sum
-            to 1.
+        normalize: "none", "max" (divide by the largest weight) or "rows" (make each row of W sum to 1).
     """
     links = whole(links, "network.links", 1, whole(n, "network.n", 2) - 1)
     begin_building(n := int(n or 0), 2 * n * links, _DRAWN_EDGE_BYTES)
@@ -328,7 +318,7 @@ layered.__module__ = __name__  # where pickle looks for a recipe's function
 
 
 def bipartite(kind: str, rows: int, columns: int, options: Mapping[str, Any]) -> Network:
-    """A graph of one of the BIPARTITE kinds, from `columns` sources to `rows` targets that are others."""
+    """A graph of one of the BIPARTITE kinds, from `columns` sources to `rows` different neurons."""
     n, pairs = max(rows, columns), rows * columns
     if options["n"] != n:
         raise InputError(f"network.n is {options['n']}, but a group has {n} neurons. Leave n out.")
@@ -341,7 +331,7 @@ def bipartite(kind: str, rows: int, columns: int, options: Mapping[str, Any]) ->
 
 
 def _random_state(seed: int | None) -> np.random.RandomState:
-    """NumPy keeps this generator's streams fixed for good, and a result stores only the recipe."""
+    """RandomState, whose streams NumPy never changes. A result stores only the recipe, not the edges."""
     return np.random.RandomState(np.random.MT19937(0 if seed is None else whole(seed, "network.seed", 0)))
 
 

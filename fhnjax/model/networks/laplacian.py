@@ -20,7 +20,7 @@ _PRECISION = 1e-4
 
 class Spectrum(NamedTuple):
     values: Eigenvalues
-    # Those that rounding moves too far, as it does an eigenvalue with a long Jordan block.
+    # The eigenvalues that rounding moves too far, such as those with a long Jordan block.
     unsure: Eigenvalues = np.zeros(0)
 
 
@@ -52,7 +52,7 @@ def balancing(matrix: "scipy.sparse.sparray") -> Float[np.ndarray, " neuron"]:
 
 
 def spectrum_of(block: "scipy.sparse.csr_array") -> Spectrum:
-    """For the rows and columns of one strongly connected component."""
+    """The eigenvalues of the Laplacian's block for one strongly connected component."""
     if is_symmetric(block):
         return Spectrum(np.linalg.eigvalsh(block.toarray()))
     entries, scales = block.tocoo(), balancing(block)
@@ -66,13 +66,15 @@ def spectrum_of(block: "scipy.sparse.csr_array") -> Spectrum:
 
 
 def transverse_eigenvalues(network: Network) -> Eigenvalues:
-    """All but the 0 along synchrony: the distinct ones, and of each conjugate pair one.
+    """The Laplacian's distinct eigenvalues other than the 0 along synchrony, and one of each conjugate pair.
 
     They are found for each strongly connected component. In the whole matrix, rounding would scatter an
     eigenvalue that m layers share by its m-th root.
     """
     if network.n < 2:
-        raise InputError("A stable range is that of a network, and the model has one neuron. Give a network.")
+        raise InputError(
+            "Stable ranges need two or more neurons, and the model has one neuron. Give a network."
+        )
     weights = network.matrix()
     laplacian, components = laplacian_of(weights), find_layers(network.n, *weights.nonzero()).members()
     what = "The size of the Laplacian's largest block as a full matrix"

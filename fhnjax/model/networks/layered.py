@@ -32,8 +32,7 @@ def layered(
         reach: How many layers up the other arcs may start.
         lowest_weight: Weights are uniform between this and 1, and never 0.
         seed: Fixes the graph. Default: each seed of a run draws its own.
-        normalize: "none"; "max" divides by the largest weight; "rows" makes the weights onto each neuron sum
-            to 1.
+        normalize: "none", "max" (divide by the largest weight) or "rows" (make each row of W sum to 1).
     """
     sizes = _counts(sizes, "network.sizes")
     components = [1] * len(sizes) if components is None else _counts(components, "network.components")
@@ -42,10 +41,8 @@ def layered(
             f"network.components is {brief(components)}. Give counts that start with 1, for the leaders, "
             f"and add up to the {len(sizes)} entries of network.sizes."
         )
-    probability, lowest = (
-        fraction_of(probability, "network.probability"),
-        fraction_of(lowest_weight, "network.lowest_weight"),
-    )
+    probability = fraction_of(probability, "network.probability")
+    lowest = fraction_of(lowest_weight, "network.lowest_weight")
     arcs, reach = whole(arcs, "network.arcs", 1), whole(reach, "network.reach", 1)
     seed = 0 if seed is None else whole(seed, "network.seed", 0)
     begin_building(sum(sizes), sum(size * (2 + size * probability) + arcs for size in sizes))
@@ -91,7 +88,11 @@ def _connected(size: int, probability: float, random: np.random.RandomState) -> 
 def _arcs(
     count: int, size: int, highest: int, nearest: int, end: int, *, random: np.random.RandomState
 ) -> tuple[Int[np.ndarray, " arc"], Int[np.ndarray, " arc"]]:
-    """Targets below `size`, and sources from `highest` up to `end`, the first of them from `nearest` on."""
+    """The targets and the sources of `count` distinct arcs into a component of `size` neurons.
+
+    Sources are drawn from range(highest, end). That of the first arc is from range(nearest, end), which is
+    the layer just above.
+    """
     possible = size * (end - highest)
     if count > possible:
         raise InputError(

@@ -41,13 +41,13 @@ class Recipe:
     kind: str
     options: tuple[tuple[str, Any], ...]
     build: Callable[..., "Network"] = dataclasses.field(compare=False)
-    # Of the weights that `build` gave, to tell whether they have been changed since.
+    # The digest of the weights that `build` gave, to tell whether they have been changed since.
     digest: bytes = dataclasses.field(compare=False)
     # The options that the model settles, as they were given: an expression, or None for a size left out.
     open_options: tuple[tuple[str, Expression | None], ...] = ()
     # The values of the parameters that those expressions name.
     parameters: tuple[tuple[str, float], ...] = ()
-    # For a coupling's network that follows the seed, the run's.
+    # The run's seed, for a coupling's network that is drawn anew for each seed.
     run_seed: int | None = None
 
     @property
@@ -57,7 +57,7 @@ class Recipe:
         return options.get("seed", 0) is None and options.get("inhibitory", 0) is not None
 
     def options_for(self, n: int | None) -> dict[str, Any]:
-        """With a number for each option, where the model has `n` neurons for this network."""
+        """The options with a number for each, where the model has `n` neurons for this network."""
         options, values = dict(self.options), dict(self.parameters)
         for key, given in sorted(self.open_options, key=lambda option: option[0] != "n"):
             values["n"] = options["n"] if key != "n" and "n" in options else n or np.nan
@@ -133,7 +133,7 @@ class Topology:
 
     @property
     def listed_edges(self) -> int:
-        """Those that take memory."""
+        """The number of edges that are held as a list, and so take memory."""
         return 0 if self._ends is None else self.edges
 
     def __eq__(self, other: object) -> bool:
@@ -353,7 +353,7 @@ def without_edges(n: int, labels: Sequence[str] | None = None, **settings: Any) 
 
 
 def from_stencil(stencil: Stencil, normalize: str) -> Network:
-    """With weights of 1."""
+    """The network with the stencil's edges, each of weight 1."""
     edges = stencil.edges
     weights = np.ones(edges) if edges <= MOST_STORED_WEIGHTS else np.broadcast_to(1.0, edges)
     return Network(Topology(stencil.n, None, None, stencil=stencil), weights, None, normalize)
@@ -415,8 +415,7 @@ def from_edges(
         weights: One for each edge.
         lengths: One for each edge. With a coupling's `speed` they give the delays.
         labels: A name for each neuron.
-        normalize: "none"; "max" divides by the largest weight; "rows" makes the weights onto each neuron sum
-            to 1.
+        normalize: "none", "max" (divide by the largest weight) or "rows" (make each row of W sum to 1).
     """
     n = whole(n, "network.n", 1)
     lists = {"targets": targets, "sources": sources, "weights": weights, "lengths": lengths}

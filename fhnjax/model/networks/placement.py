@@ -55,11 +55,11 @@ class Projection(NamedTuple):
     network: Network
     # The path at which `network` can be changed. None if the edges were drawn for each block.
     path: str | None
-    # None: all of them, in their order.
+    # None means every edge of `network`, in its order.
     picks: Edges | None = None
 
     def weights(self, given: Float[Any, "edge *lane"]) -> Float[Any, "edge *lane"]:
-        """As they are simulated, from one for each edge of `network`."""
+        """The coupling's normalized weights, from `given`, which has one for each edge of `network`."""
         if self.picks is None:
             return self.network.normalized(given)
         if self.path == "network":  # The model's network is normalized as a whole, before edges are chosen.
@@ -116,9 +116,8 @@ def is_drawn_by_block(own: Network, placement: Placement, groups: Groups, n: int
 def _selected(whole: Topology, placement: Placement, groups: Groups) -> tuple[Topology, Edges]:
     chosen = np.zeros(len(whole.targets), bool)
     for block in placement.blocks(groups, whole.n):
-        for targets, sources in [(block.targets, block.sources), (block.sources, block.targets)][
-            : 1 + block.mutual
-        ]:
+        ways = [(block.targets, block.sources), (block.sources, block.targets)]
+        for targets, sources in ways[: 1 + block.mutual]:
             chosen |= np.isin(whole.targets, targets) & np.isin(whole.sources, sources)
     picks = np.flatnonzero(chosen)
     return Topology(whole.n, whole.targets[picks], whole.sources[picks], whole.labels), picks
@@ -151,13 +150,14 @@ def _by_label(own: Topology, block: Block, path: str, labels: Any) -> tuple[Edge
     assert own.labels is not None
     place = {label: k for k, label in enumerate(labels)}
     if len(place) < len(labels):
-        raise InputError(f"{path} is matched by label, but some neurons share a label. Label each apart.")
+        raise InputError(
+            f"{path} is matched by label, but some neurons share a label. Give each neuron its own label."
+        )
     numbers = np.array([place.get(label, -1) for label in own.labels])
     targets, sources = numbers[own.targets], numbers[own.sources]
     is_back = block.mutual & np.isin(targets, block.sources) & np.isin(sources, block.targets)
-    for e in np.flatnonzero(~is_back & ~(np.isin(targets, block.targets) & np.isin(sources, block.sources)))[
-        :1
-    ]:
+    is_forward = np.isin(targets, block.targets) & np.isin(sources, block.sources)
+    for e in np.flatnonzero(~is_back & ~is_forward)[:1]:
         raise InputError(
             f"{path} has an edge from {own.labels[own.sources[e]]!r} to {own.labels[own.targets[e]]!r}, "
             f"which is not among the neurons of {block.name}. To select edges, give the network as [network]."
@@ -202,7 +202,7 @@ def _drawn(
 def _joined(
     pieces: list[tuple[Block, Edges, Edges, Edges]], path: str, n: int, labels: tuple[str, ...] | None
 ) -> tuple[Topology, Edges]:
-    """From each block's targets, sources and picks."""
+    """All blocks' edges as one sorted topology, with each edge's pick. Mutual blocks get both ways."""
     ways = [piece[1:] for piece in pieces]
     for block, targets, sources, picks in pieces:
         if block.mutual:  # A labelled network may list the way back itself.

@@ -26,7 +26,11 @@ def settled(
     groups: Groups,
     parameters: Parameters,
 ) -> Settled:
-    """The number of neurons is that of the `given` network, or else the most that the others ask for."""
+    """The model's network, the couplings' own networks and the groups, with every size filled in.
+
+    The number of neurons is that of the `given` network, or else the most that the groups and the couplings'
+    networks need.
+    """
     own = {place: _with_values(each, f"{place}.network", parameters) for place, each in own.items()}
     given = None if given is None else _with_values(given, "network", parameters)
     if given is not None and _has_size(given):
@@ -65,7 +69,7 @@ def settled(
 
 
 def _require_one_order(own: Mapping[str, Network]) -> None:
-    """In a model without labels every network goes by position, which must not part a label from its twin."""
+    """Without labels in the model, networks are matched by position, so shared labels need one order."""
     labelled = {place: each.labels for place, each in own.items() if each.labels}
     for (first, a), (second, b) in itertools.combinations(labelled.items(), 2):
         if a != b and not set(a).isdisjoint(b):
@@ -80,7 +84,7 @@ def _has_size(network: Network) -> bool:
 
 
 def _with_values(network: Network, path: str, parameters: Parameters) -> Network:
-    """With the present value of each parameter that its options name."""
+    """`network` with the present value of each parameter that its options name."""
     if network.recipe is None or not network.recipe.open_options:
         return network
     uniform, names = parameters.uniform_names(), set[str]()
@@ -96,7 +100,7 @@ def _with_values(network: Network, path: str, parameters: Parameters) -> Network
 
 
 def _all_labels(networks: Sequence[Network]) -> tuple[str, ...] | None:
-    """Sorted, unless all agree on an order, so that the couplings' order does not matter."""
+    """The labels of all `networks`. Sorted unless all agree, so that the couplings' order does not matter."""
     found = {each.labels for each in networks if each.labels}
     if len(found) > 1 and any(each.edges and not each.labels for each in networks):
         raise InputError(

@@ -23,7 +23,7 @@ Rates = Callable[[State], State]
 # Both signs of u from 1e-4 to 1e4, in steps of under 5%.
 _GRID = np.concatenate([-np.geomspace(1e4, 1e-4, 400), np.geomspace(1e-4, 1e4, 400)])
 _HALVINGS = 20
-# Values of u times neurons and lanes that are looked at side by side.
+# The most values that are evaluated at once: grid points times neurons times lanes.
 _AT_ONCE = 2**15
 
 
@@ -39,13 +39,13 @@ def slopes_by(rates: Rates, state: State, name: str) -> tuple[State, State]:
 
 
 def self_excitation(rates: Rates, others: tuple[str, ...], u: Field) -> Field:
-    """The slope of u' by u, with the help of the variables that amplify u."""
+    """∂u'/∂u, plus the positive feedback through the variables that amplify u."""
     zero = {"u": u} | dict.fromkeys(others, jnp.zeros_like(u))
     steady, decay = dict(zero), {}
     for name in others:
         rate, slope = (x[name] for x in slopes_by(rates, zero, name))
         further = slopes_by(rates, zero | {name: jnp.ones_like(u)}, name)[1][name]
-        # Only a variable that relaxes linearly, as a gate does, has a steady state that is sure.
+        # Only a variable that relaxes linearly, as a gate does, has a steady state in closed form.
         relaxes = (slope < 0) & (jnp.abs(further - slope) <= -1e-5 * slope)
         decay[name] = jnp.where(relaxes, -slope, jnp.inf)
         steady[name] = jnp.where(relaxes, rate / jnp.where(relaxes, -slope, 1.0), 0.0)
@@ -55,7 +55,7 @@ def self_excitation(rates: Rates, others: tuple[str, ...], u: Field) -> Field:
 
 
 def find_spike(rates: Rates, variables: tuple[str, ...], shape: tuple[int, ...], dtype: Any) -> Spike:
-    """`shape` is that of the neuron's parameters, broadcast together."""
+    """Find the knees on a grid of u, then bisect. `shape` is that of the neuron's parameters, broadcast."""
     excitation = jax.vmap(functools.partial(self_excitation, rates, variables[1:]))
     grid, column = jnp.asarray(_GRID, dtype), (-1, *[1] * len(shape))
     width = max(k for k in (1, 2, 4, 8, 20, 80, 800) if k == 1 or k * math.prod(shape) <= _AT_ONCE)

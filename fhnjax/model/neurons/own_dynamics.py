@@ -69,7 +69,7 @@ class OwnDynamics(AbstractDynamics):
         return diagonal + jnp.sqrt(loops), recovery
 
     def _fastest_in_a_spike(self, middle: Field, knee: Field) -> Field:
-        """Gates open only while a spike is under way, so no fixed state shows how fast they make it."""
+        """The fastest rate during a trial spike. Gates open only in a spike, so no fixed state shows it."""
 
         def step(k: Any, now: tuple[State, Field]) -> tuple[State, Field]:
             state, fastest = now
@@ -85,13 +85,11 @@ class OwnDynamics(AbstractDynamics):
         return lax.fori_loop(0, 2 * _TRIAL_STEPS, step, (start, nothing))[1]
 
     def _slowest_recovery(self, middle: Field) -> Field:
-        """Each variable's own decay plus its loop through u, which do not depend on the variables' units."""
+        """The slowest recovery variable's rate: its decay plus its loop through u. Units affect neither."""
         state = dict.fromkeys(self.variables, jnp.zeros_like(middle)) | {"u": middle}
         by_u = slopes_by(self._uncoupled, state, "u")[1]
-        fast, slowest = (
-            jnp.abs(self_excitation(self._uncoupled, self.variables[1:], middle)),
-            jnp.inf + middle,
-        )
+        fast = jnp.abs(self_excitation(self._uncoupled, self.variables[1:], middle))
+        slowest = jnp.inf + middle
         for name in self.variables[1:]:
             slopes = slopes_by(self._uncoupled, state, name)[1]
             # Where u is not the faster of the two, the loop is a rotation at the root of its gain.

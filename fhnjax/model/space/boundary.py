@@ -151,7 +151,9 @@ class Boundary(Coupling):
         if model.space is None:
             raise InputError("A boundary coupling needs neurons that fill a space. Add [space].")
         if model.coupling is not self:
-            raise InputError("A boundary coupling shapes the mesh, so there is one. Give it as [coupling].")
+            raise InputError(
+                "A boundary coupling shapes the mesh, so a model can have only one. Give it as [coupling]."
+            )
         for piece, axis in itertools.product(self.pieces, AXES[len(model.space.axes) :]):
             if piece.face[0] == axis or getattr(piece, axis):
                 raise InputError(

@@ -78,12 +78,12 @@ class Space(Part):
         return tuple(map(_rounded_up, self.cells_at(self.resolution or 1.0)))
 
     def cells_at(self, resolution: float) -> np.ndarray:
-        """For each axis, and not yet a whole number."""
+        """The number of cells along each axis at this resolution, before rounding."""
         return np.broadcast_to(self.size, len(self.axes)) * resolution / math.sqrt(self.diffusion)
 
 
 def _rounded_up(count: float) -> int:
-    """To two significant bits, so that nearby sizes share compiled code."""
+    """`count` rounded up to two significant bits, so that nearby sizes share compiled code."""
     count = max(_FEWEST_CELLS, math.ceil(count * (1 - 1e-12)))
     unit = 1 << (count.bit_length() - 2)
     return unit * -(-count // unit)

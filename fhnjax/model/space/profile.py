@@ -74,7 +74,7 @@ class Profile(Part):
 
 
 def _require_even(values: Any) -> None:
-    """Samples are placed by position, so coordinates of their own must say the same."""
+    """Refuse coordinates that are not an even, rising grid, since samples are placed by position alone."""
     axes = axes_of(values)
     names = [name for name, _ in axes if name in ("neuron", "x", "y", "z")]
     if names != sorted(names):
