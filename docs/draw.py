@@ -27,6 +27,13 @@ BLOCK = re.compile(
     r"^```python\n(.*?)^```\n(?:\n!\[[^\]]*\]\((images/\S+\.png)\))?", re.MULTILINE | re.DOTALL
 )
 STUDIES = {name: path for name, path in examples().items() if path.parent.name == "studies"}
+TOPICS = {
+    "Chimeras and waves": "chimera coherence-resonance-chimera torus-chimera solitary-states spiral-wave",
+    "Layers": "multiplex-chimera relay-synchronization layer-regularity switching-links memristive-waves",
+    "Noise and resonance": "coherence-resonance diversity-resonance vibrational-resonance mean-field",
+    "Delays and rare events": "master-stability spread-of-delays extreme-events",
+    "Brain networks": "functional-connectivity seizures hemispheres brain-control",
+}
 STRIP = ("torus-chimera", "coherence-resonance-chimera", "master-stability", "spiral-wave")
 HEIGHT = 440
 OPENING = """# Gallery
@@ -75,19 +82,23 @@ def example_picture(name: str) -> Image.Image:
     return whole.resize((round(whole.width * HEIGHT / whole.height), HEIGHT), Image.Resampling.LANCZOS)
 
 
+def study_section(name: str) -> str:
+    comment = re.split(r"\n#?\n", STUDIES[name].read_text("utf-8"))[0].replace("\n#   ", " ")
+    command, title, source, *paragraphs = (line.removeprefix("# ") for line in comment.splitlines())
+    shows, *facts = (re.sub(r"^(\w+): ", r"- **\1:** ", x) for x in paragraphs)
+    wrapped = [textwrap.fill(x, 120, subsequent_indent="  ", break_on_hyphens=False) for x in facts]
+    return (
+        f"### {title.removesuffix('.')}\n\n{textwrap.fill(shows, 120)}\n\n"
+        f"![{title.removesuffix('.')}](images/gallery/{name}.png)\n\n"
+        f"`fhnjax init {name} && {command}`\n\n"
+        + "\n".join([source.replace("After: ", "- **After:** "), *wrapped, ""])
+    )
+
+
 def gallery_page() -> str:
     sections = [OPENING]
-    for name, path in STUDIES.items():
-        comment = re.split(r"\n#?\n", path.read_text("utf-8"))[0].replace("\n#   ", " ")
-        command, title, source, *paragraphs = (line.removeprefix("# ") for line in comment.splitlines())
-        shows, *facts = (re.sub(r"^(\w+): ", r"- **\1:** ", x) for x in paragraphs)
-        wrapped = [textwrap.fill(x, 120, subsequent_indent="  ", break_on_hyphens=False) for x in facts]
-        sections.append(
-            f"## {title.removesuffix('.')}\n\n{textwrap.fill(shows, 120)}\n\n"
-            f"![{title.removesuffix('.')}](images/gallery/{name}.png)\n\n"
-            f"`fhnjax init {name} && {command}`\n\n"
-            + "\n".join([source.replace("After: ", "- **After:** "), *wrapped, ""])
-        )
+    for topic, names in TOPICS.items():
+        sections += [f"## {topic}\n", *map(study_section, names.split())]
     return "\n".join(sections)
 
 

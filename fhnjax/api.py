@@ -30,7 +30,7 @@ from fhnjax.solve.simulator import Simulator, require_plannable
 from fhnjax.solve.time import Time, TimeOptions, overridden, require_time_keys
 
 # Seconds before a run shows its bar. Most end sooner.
-_PATIENCE = 5
+_BAR_DELAY = 5
 
 
 def run(
@@ -70,10 +70,10 @@ def run(
         place = None if out is None else stack.enter_context(claimed(out))
         earlier = continuation.earlier_run(continue_from, place, experiment, overwrite)
         experiment = experiment.with_mesh() if earlier is None else earlier.experiment
-        grows = place is not None and continuation.grows_in(place, earlier, overwrite)
+        grows = place is not None and continuation.continues_in_place(place, earlier, overwrite)
         asked, after = (experiment.timing, None) if earlier is None else (earlier.time, earlier.pause)
         single = SingleRun(experiment.model, asked, experiment.seed, device, after, is_stored=out is not None)
-        bar = stack.enter_context(progress_bar(progress, "samples", len(single.times), delay=_PATIENCE))
+        bar = stack.enter_context(progress_bar(progress, "samples", len(single.times), delay=_BAR_DELAY))
         bar.n = 0 if earlier is None else earlier.samples
         recorder = RunRecorder(single, experiment, earlier, bar.update)
         return recorder.in_memory() if place is None else recorder.in_store(place, keeps_additions=grows)

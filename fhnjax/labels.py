@@ -13,7 +13,7 @@ from jaxtyping import Int
 
 from fhnjax.errors import InputError
 
-BY_POSITION = "To go by position, give its .to_numpy()."
+BY_POSITION = "To go by position, remove the labels, in Python with .to_numpy()."
 # What the two ends of an edge are called, in lower case and without spaces or punctuation.
 _END = r"(?:node|neuron|cell|region|root|body)?(?:id|name|index|idx)?"
 SOURCE = rf"(?:source|src|from|pre|presynaptic|origin|sender|sending){_END}|(?:node|neuron)1"

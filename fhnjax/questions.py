@@ -45,7 +45,7 @@ def threshold(
         model: A model, or an experiment whose [threshold] table the other arguments override.
         parameter: The dotted path of the number to change.
         bracket: The lowest and highest value to try.
-        criterion: Any measure. Default: "transverse_lyapunov".
+        criterion: Any measure that is one number. Default: "transverse_lyapunov".
         target: Needed for any measure but an exponent, for which it defaults to 0.
         along: A second path with its values, as for an axis of a sweep.
         tolerance: The width to which the bracket is narrowed. Default: 1e-4 of its own.
@@ -77,7 +77,7 @@ def fit(
     *,
     measure: MeasureLike | Sequence[MeasureLike] | None = None,
     target: Any = None,
-    weights: Sequence[float] | None = None,
+    measure_weights: Sequence[float] | None = None,
     scale: str | Sequence[str] | None = None,
     separate: bool | Sequence[str] | None = None,
     bounds: Mapping[str, Sequence[float]] | None = None,
@@ -114,7 +114,7 @@ def fit(
         measure: Any with a gradient, or a list of them. Default: "sync_error".
         target: The value wanted, or for a list of measures a list of values. For a measure that is an array,
             one number or an array, in which NaN marks an entry to ignore.
-        weights: The weight of each measure in the loss. Default: 1 for each.
+        measure_weights: The weight of each measure in the loss. Default: 1 for each.
         scale: "log" compares a measure with its target by their logarithms, which suits a spectrum. One for
             all measures, or a list. Default: "linear".
         separate: The paths at which one value for all becomes a value for each neuron or edge, or True for
@@ -146,7 +146,7 @@ def fit(
     """
     require_time_keys(time, fit)
     settings: dict[str, Any] = {"parameters": parameters, "measure": measure, "target": target}
-    settings |= {"weights": weights, "scale": scale, "separate": separate, "energy": energy}
+    settings |= {"measure_weights": measure_weights, "scale": scale, "separate": separate, "energy": energy}
     settings |= {"symmetric": symmetric, "total": total, "sparsity": sparsity, "tolerance": tolerance}
     settings |= {"bounds": bounds, "starts": starts, "iterations": iterations, "seeds": seeds}
     settings |= {"learning_rate": learning_rate, "resample": resample, "window": window}

@@ -73,10 +73,8 @@ def analyse(
     model, time, listed = experiment.model.for_seed(experiment.seed), experiment.timing, experiment.measures
     _require_whole(run, model, time)
     with on_cpu():
-        grid, batch = (
-            experiment.grid(),
-            Batch.of(model, experiment.seed, reads_edges=any(x.reads_edges for x in listed)),
-        )
+        grid = experiment.grid()
+        batch = Batch.of(model, experiment.seed, reads_edges=grid.reads_edges)
         ready = [each.with_defaults(model, time) for each in listed]
         dimensions = distinct_dimensions(ready, model, ["time", "spike", "r", "spike_times", "bold"])
         again = [each for each in listed if each.reads_past or needs_of([each]).tangents]
@@ -107,7 +105,9 @@ def analyse(
 
 def _experiment(run: Any, measures: Any, discard: float | None, model: Model | None) -> Experiment:
     if not isinstance(run, xarray.Dataset) or run.attrs.get("kind") != "run":
-        raise InputError("This is no single run. Give the result of fhnjax.run, or the path of its store.")
+        raise InputError(
+            "analyse needs a single run. Give the result of fhnjax.run, or the path of its store."
+        )
     tables = stored_tables(run)
     has_functions = '{"python": ' in run.attrs["experiment"]
     usual = {} if has_functions else {"measures": load_experiment(run).measures}
@@ -136,10 +136,8 @@ def _series(measures: Sequence[Measure], model: Model) -> dict[str, Any]:
     def first(kind: type, default: Any) -> Any:
         return next((each for each in measures if isinstance(each, kind)), default)
 
-    phases, spikes = (
-        first(AbstractPhaseMeasure, OrderParameter()),
-        first(AbstractSpikeMeasure, PhaseVelocity()),
-    )
+    phases = first(AbstractPhaseMeasure, OrderParameter())
+    spikes = first(AbstractSpikeMeasure, PhaseVelocity())
     found: dict[str, Any] = {
         "r": OrderSeries(phases.for_model(model), phases.group_members(model)),
         "spike_times": SpikeSeries(PhaseVelocity(threshold=spikes.threshold, reset=spikes.reset)),

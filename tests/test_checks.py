@@ -129,3 +129,8 @@ def test_the_estimated_cost_stays_under_a_tenth(strengths, delays, workers):
     cost = sum(each.finer.cost + each.same.cost * (share < 1) for each in reruns)
     assert 0 < cost / workers < 0.1 * sum(tile.cost for tile in tiles) / min(workers, len(tiles))
     assert all(each.finer.config == tiles[0].config for each in reruns)
+
+
+def test_settling_without_a_measure_that_shows_drift_is_warned_of():
+    with pytest.warns(fhn.FhnjaxWarning, match="sweep.settle had no effect"):
+        sweep(UNEQUAL, measures="phase_velocity", settle=True, end=20, dt=0.1)

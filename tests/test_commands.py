@@ -265,3 +265,18 @@ def test_cache_entries_that_were_cut_short_are_written_anew_without_a_warning(tm
     assert healed.keys() == {*entries, sound}
     assert all(len(healed[entry]) > 0.9 * len(content) for entry, content in entries.items())
     assert sweep_with_a_cache(tmp_path, EXPERIMENT)[1] == healed
+
+
+def test_an_edited_picture_does_not_invite_overwriting_the_store(command):
+    assert command("sweep x.toml")[0] == 0
+    Path("x.png").write_bytes(b"annotated")
+    status, errors = command("sweep x.toml --seeds 3")
+    assert status
+    assert "also the result in x.zarr" in errors
+
+
+def test_a_finished_run_that_lost_a_chunk_is_not_opened_in_silence(command):
+    assert command("run x.toml")[0] == 0
+    Path("x.zarr/u/0.0").unlink()
+    with pytest.warns(fhn.FhnjaxWarning, match="samples differ"):
+        fhn.open_result("x.zarr")

@@ -85,21 +85,21 @@ def test_a_users_float32_product_keeps_its_precision():
 
 
 def test_large_work_goes_to_the_gpu_and_small_work_only_if_asked(with_a_gpu):
-    def placed(device=None, points=10_000, **time):
+    def on_devices(device=None, points=10_000, **time):
         axes = {"coupling.strength": np.linspace(0, 1, points)}
         load = fhn.Experiment(DELAYED, {"end": 2000} | time, axes=axes).grid().load
-        return devices.place(device, load, 8)
+        return devices.choose_devices(device, load, 8)
 
-    assert placed() == placed(dt=0.05) == placed("gpu", points=2) == ([with_a_gpu], "")
-    for small in (placed(points=100), placed(end=10, dt=0.05)):
+    assert on_devices() == on_devices(dt=0.05) == on_devices("gpu", points=2) == ([with_a_gpu], "")
+    for small in (on_devices(points=100), on_devices(end=10, dt=0.05)):
         assert small.kind == "cpu" and "too small" in small.note
-    assert placed("cpu") == (jax.local_devices(backend="cpu"), "")
+    assert on_devices("cpu") == (jax.local_devices(backend="cpu"), "")
 
 
 def test_a_runs_device_depends_neither_on_its_length_nor_on_an_earlier_call(with_a_gpu):
     large, middling = (fhn.Model(NEURON, fhn.networks.ring(n), noise=NOISE) for n in (4096, 3000))
     for time in ({"end": 2}, {"end": 4, "dt": 0.05}):
-        kinds = [SingleRun(model, Time.of(time)).placement.kind for model in (large, middling)]
+        kinds = [SingleRun(model, Time.of(time)).device_choice.kind for model in (large, middling)]
         assert kinds == ["Stand-in", "cpu"] and len(middling.network.targets) == 6000
 
 

@@ -2,6 +2,7 @@
 
 import doctest
 import importlib
+import inspect
 import re
 import textwrap
 from pathlib import Path
@@ -112,3 +113,22 @@ def test_every_page_is_in_the_navigation():
 def test_the_api_page_lists_exactly_the_public_names():
     listed = re.findall(r"^::: fhnjax\.(\w+)$", (ROOT / "docs" / "api.md").read_text("utf-8"), re.MULTILINE)
     assert sorted(listed) == sorted(fhn.__all__)
+
+
+def public_calls(module=fhn, prefix="fhnjax"):
+    for name in getattr(module, "__all__", ()):
+        if inspect.ismodule(found := getattr(module, name)):
+            yield from public_calls(found, f"{prefix}.{name}")
+        elif callable(found):
+            yield f"{prefix}.{name}", found
+
+
+def test_every_public_call_explains_each_argument():
+    unexplained = []
+    for name, call in public_calls():
+        signature = inspect.signature(call.__init__ if isinstance(call, type) else call)
+        arguments = {x for x in signature.parameters if not x.startswith("_")}
+        entries = re.findall(r"^\s+([\w*, ]+): ", call.__doc__ or "", re.MULTILINE)
+        explained = {word.strip("* ") for entry in entries for word in entry.split(",")}
+        unexplained += [f"{name}({x})" for x in arguments - explained - {"self", "args", "kwargs", "kwds"}]
+    assert not unexplained

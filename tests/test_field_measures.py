@@ -199,7 +199,7 @@ def test_a_gpus_loops_give_the_same_measures():
 def test_smooth_measures_have_the_gradient_of_finite_differences(mode):
     smooth = [x for x in MEASURES if x.smooth_instead is None] + [
         m.OrderParameter(phase="dynamical", name="even"),
-        m.FcError(TARGET, signal="bold", time_unit=0.1, gain=0.05, name="bold"),
+        m.FcError(TARGET, signal="bold", seconds_per_unit=0.1, gain=0.05, name="bold"),
     ]
     time = TIME | {"end": 140, "save_every": 0.25}
     with jax.enable_x64(True):
@@ -289,7 +289,7 @@ def test_the_dynamical_phase_advances_evenly_for_each_point_of_a_sweep():
         (lambda: m.FcError(np.arange(64).reshape(8, 8)), "not symmetric"),
         (lambda: m.FcCorrelation(np.eye(8)), "one value above its diagonal"),
         (lambda: m.FcError("fc.csv"), "load_network"),
-        (lambda: m.FunctionalConnectivity(signal="bold", time_unit=1), "time.dt = 0.01 or less"),
+        (lambda: m.FunctionalConnectivity(signal="bold", seconds_per_unit=1), "time.dt = 0.01 or less"),
         (lambda: m.Spectrum(highest=11), "nothing above 10"),
         (lambda: m.Spectrum(segment=1000), "fit into the window"),
         (lambda: m.CorrelationTime(longest=300), "half the window"),
@@ -345,3 +345,58 @@ def test_an_analysis_is_exported_as_one_table_for_each_shape(tmp_path):
     run = fhn.run(fhn.Model(fhn.Classic(current=0.5), fhn.networks.pair()), end=100, dt=0.1)
     fhn.export(fhn.analyse(run, "sync_error"), tmp_path / "a.csv")
     assert sorted(x.name for x in tmp_path.iterdir()) == ["a.csv", "a_neuron_spike.csv", "a_time.csv"]
+
+
+def test_the_dynamical_phase_also_follows_a_clockwise_cycle():
+    """Two uncoupled neurons a quarter of a period apart have r = cos(π / 4) at all times."""
+
+    def rates(t, y):
+        return 3 * (y[0] - y[0] ** 3 / 3 + y[1]), -(y[0] - 0.2 + 0.2 * y[1]) / 3
+
+    times = np.linspace(40, 70, 30001)
+    cycle = scipy_solution(rates, [-1.0, 1.0], times)
+    first, second = np.flatnonzero((cycle[:-1, 0] < 0) & (cycle[1:, 0] >= 0))[:2]
+    u, v = cycle[[first, first + (second - first) // 4]].T
+    neuron = fhn.Ramsay(a=0.2, b=0.2, c=3)
+    model = fhn.Model(neuron, fhn.networks.pair(), fhn.Diffusive(0), initial=fhn.Initial(u=u, v=v))
+    measures = [m.OrderParameter(phase="dynamical"), m.Metastability(phase="dynamical")]
+    found = sweep(model, measures=measures, end=30, dt=0.01)
+    assert found.order_parameter.item() == pytest.approx(np.cos(np.pi / 4), abs=2e-3)
+    assert found.metastability.item() < 2e-3
+
+
+def test_a_sum_over_a_single_edge_counts_that_edge_once():
+    coupling = fhn.EquationCoupling("k * (u_j - u_i)", rates={"k": "0"}, initial={"k": 3})
+    model = fhn.Model(fhn.Classic(), [[0, 1], [0, 0]], coupling)
+    measures = [m.EquationMeasure("sum(coupling_k)", name="edges"), m.EquationMeasure("sum(3)", name="all")]
+    found = sweep(model, measures=measures, end=1, dt=0.1)
+    assert (found.edges.item(), found["all"].item()) == pytest.approx((3, 6))
+
+
+def test_a_finished_store_warns_of_its_window_again(tmp_path):
+    model = fhn.Model(fhn.Classic(), stimulus=fhn.Sine(0.1, 0.03))
+    for _ in range(2):
+        with pytest.warns(fhn.FhnjaxWarning, match="leaks"):
+            sweep(model, measures="fourier_response", end=50, dt=0.1, out=tmp_path / "x.zarr")
+
+
+def test_connectivity_within_one_neuron_is_refused():
+    model = MODEL.replace({"groups": {"one": [0]}})
+    with pytest.raises(fhn.InputError, match="compares pairs"):
+        sweep(model, measures=m.FcCorrelation(TARGET, group="one"), **TIME)
+
+
+def test_a_field_of_a_subclass_may_not_hide_a_method():
+    class Coarse(m.AbstractMeasure):
+        resolution: float = 0.1
+        start = update = result = lambda *_: 0.0
+
+    class Sized(fhn.AbstractCoupling):
+        size: float = 1.0
+
+        def term(self, edge):
+            return edge.source["u"]
+
+    for kind, name in ((Coarse, "resolution"), (Sized, "size")):
+        with pytest.raises(fhn.InputError, match=f"the field '{name}'"):
+            kind()

@@ -9,6 +9,7 @@ import fhnjax as fhn
 from fhnjax import networks
 from fhnjax.batch import linearizer
 from fhnjax.batch.unknowns import Unknowns
+from fhnjax.inverse.fit.targets import targets_of
 from fhnjax.solve.time import Time
 from tests.support import ROOT, sweep
 from tests.test_stability import LINEAR
@@ -159,7 +160,7 @@ def test_one_layer_is_brought_into_step_and_the_other_is_not():
     )
     measures = [fhn.measures.SyncError(group=name, name=name) for name in groups]
     paths = ["couplings.top.strength", "couplings.bottom.network.weights", "couplings.across.network.weights"]
-    found = fit(model, paths, measure=measures, target=[0.03, 0.4], weights=[100, 1])
+    found = fit(model, paths, measure=measures, target=[0.03, 0.4], measure_weights=[100, 1])
     again = sweep(found.model, measures=measures, **TIME)
     assert [again.top.item(), again.bottom.item()] == pytest.approx([0.03, 0.4], rel=2e-3)
     assert found.status == "reached" and found.measure == ["top", "bottom"]
@@ -245,3 +246,13 @@ def test_the_gradient_in_dense_weights_matches_finite_differences(delay, monkeyp
     moved = (model.replace({"network.weights": model.network.weights + h * direction}) for h in (1e-5, -1e-5))
     ahead, behind = (sweep(x, measures="sync_error", seeds=2, **time).sync_error.mean() for x in moved)
     assert slopes @ direction == pytest.approx(float(ahead - behind) / 2e-5, rel=1e-5)
+
+
+def test_an_array_on_a_log_scale_is_reached_only_once_its_small_entries_are():
+    wanted = np.logspace(0, -6, 6)
+    options = {"target": wanted, "measure_weights": 1, "tolerance": None}
+    tail_off = wanted * [1, 1, 1, 1, 1, 100]
+    for scale in ("linear", "log"):
+        (target,) = targets_of(UNEQUAL, Time.of(TIME), "snapshot", scale=scale, **options)
+        assert target.is_met(wanted * 1.0005)
+        assert target.is_met(tail_off) == (scale == "linear")

@@ -212,3 +212,10 @@ def test_newtons_method_finds_roots_among_large_terms():
 
 def classic_rates(u, v, drive):
     return u - u**3 / 3 - v + drive, 0.08 * (u + 0.7 - 0.8 * v)
+
+
+@pytest.mark.parametrize("term", ["u_j * (t > 50)", "(u_j > 10) * (60 - u_i)", "u_j - u_i + (u_j < -40)"])
+def test_a_term_that_acts_in_synchrony_only_far_from_0_needs_equal_row_sums(term):
+    model = fhn.Model(LINEAR, networks.star(3), fhn.EquationCoupling(term))
+    with pytest.raises(fhn.InputError, match="synchrony needs equal sums"):
+        stability.master_stability(model, [0.1], end=100)

@@ -153,3 +153,12 @@ def test_an_uncertain_crossing_lies_where_the_values_pass_the_target():
     (crossing,) = search.crossings()
     assert crossing.value == pytest.approx(0.33**2, rel=0.05)
     assert crossing.interval[0] < crossing.value < crossing.interval[1]
+
+
+def test_a_time_to_synchrony_is_not_read_past_the_end_of_the_run():
+    model = fhn.Model(LINEAR, fhn.networks.pair())
+    options = {"criterion": "sync_time", "bracket": (0, 2), "end": 10, "dt": 0.02, "progress": False}
+    with pytest.raises(fhn.InputError, match="cannot show a sync_time that long"):
+        fhn.threshold(model, "coupling.strength", target=15, **options)
+    with pytest.warns(fhn.FhnjaxWarning, match="some seeds do not synchronize"):
+        fhn.threshold(model, "coupling.strength", target=9.9, seeds=32, **options)

@@ -13,11 +13,13 @@ from benchmarks.worker import resident_bytes
 
 DEMO = Path(__file__).parents[2] / "sweeps" / "demo.toml"
 _TIME = {"dt": 0.05, "solver": "heun", "save_every": 0.5}
+# Settling would lengthen some runs, and hide the cost that is being measured.
+_PLAIN: dict[str, Any] = {"seeds": 1, "settle": False}
 
 
 def demo(strengths: int, delays: Any, **settings: Any) -> Job:
     """sync_error of the demo's noisy delayed ring."""
-    return errors(fhn.load_experiment(DEMO), _axes(strengths, delays), **{"seeds": 1} | settings)
+    return errors(fhn.load_experiment(DEMO), _axes(strengths, delays), **_PLAIN | settings)
 
 
 def diagram(strengths: int, delays: Any, measures: list[str], **settings: Any) -> Job:
@@ -25,7 +27,7 @@ def diagram(strengths: int, delays: Any, measures: list[str], **settings: Any) -
 
     def job() -> dict[str, np.ndarray]:
         experiment = fhn.load_experiment(DEMO)
-        grid = quiet_sweep(experiment, _axes(strengths, delays), measures=measures, seeds=1, **settings)
+        grid = quiet_sweep(experiment, _axes(strengths, delays), measures=measures, **_PLAIN | settings)
         return {name: grid[name].values for name in (*measures, "simulated") if name in grid.variables}
 
     return job

@@ -57,12 +57,12 @@ class _Moments(NamedTuple):
 class AbstractConnectivity(Measure):
     """Pearson's correlation over the samples of u, or with `signal="bold"` of the BOLD signal.
 
-    The BOLD signal is driven by `gain` · u, and one unit of the model's time lasts `time_unit` seconds.
+    The BOLD signal is driven by `gain` · u. One unit of the model's time lasts `seconds_per_unit` seconds.
     """
 
     _: KW_ONLY
     signal: str = eqx.field(static=True, default="u", converter=_signal)
-    time_unit: Value = option("time_unit", 1e-3, "positive")
+    seconds_per_unit: Value = option("seconds_per_unit", 1e-3, "positive")
     gain: Value = option("gain", 1.0)
 
     @property
@@ -79,21 +79,22 @@ class AbstractConnectivity(Measure):
         limits.require_memory(32 * pairs, f"One run's {self.name}", "Give it a smaller group.")
         if (
             self.signal == "bold"
-            and (step := (time.dt or sample_spacing(time)) * self.time_unit) > bold.LONGEST_STEP
+            and (step := (time.dt or sample_spacing(time)) * self.seconds_per_unit) > bold.LONGEST_STEP
         ):
             raise InputError(
-                f"With time_unit = {self.time_unit:g}, a step lasts up to {step:g} s, which is too long for "
-                f"the BOLD signal. Give time.dt = {bold.LONGEST_STEP / self.time_unit:g} or less."
+                f"With seconds_per_unit = {self.seconds_per_unit:g}, a step lasts up to {step:g} s, "
+                "which is too long for the BOLD signal. "
+                f"Give time.dt = {bold.LONGEST_STEP / self.seconds_per_unit:g} or less."
             )
         return self
 
-    def caution(self, runs: Callable[[], Batch], time: Time) -> str | None:
-        if self.signal != "bold" or time.discard * self.time_unit >= bold.SETTLING * (1 - 1e-9):
+    def window_warning(self, runs: Callable[[], Batch], time: Time) -> str | None:
+        if self.signal != "bold" or time.discard * self.seconds_per_unit >= bold.SETTLING * (1 - 1e-9):
             return None
         return (
             f"The BOLD signal takes {bold.SETTLING:g} s to settle, and until then all neurons' signals rise "
             f"together, which {self.name} counts as correlation. Give time.discard = "
-            f"{bold.SETTLING / self.time_unit:g} or more."
+            f"{bold.SETTLING / self.seconds_per_unit:g} or more."
         )
 
     def begin(self, system: System) -> Tally:
@@ -104,7 +105,7 @@ class AbstractConnectivity(Measure):
         self, tally: bold.BalloonState, system: System, stepping: Stepping, step: Interval
     ) -> bold.BalloonState:
         activity = self.gain * (step.before["u"] + step.after["u"]) / 2
-        return tally.after((step.end - step.start) * self.time_unit, activity)
+        return tally.after((step.end - step.start) * self.seconds_per_unit, activity)
 
     def at_sample(self, tally: Tally, system: System, sample: Sample) -> Tally:
         # Welford's update. Plain sums would lose a small variance to rounding.
@@ -128,7 +129,7 @@ class FunctionalConnectivity(AbstractConnectivity):
 
     Args:
         signal: "u", or "bold" for the BOLD signal of fMRI.
-        time_unit: For the BOLD signal, the seconds in one unit of the model's time.
+        seconds_per_unit: For the BOLD signal, the seconds in one unit of the model's time.
         gain: For the BOLD signal, the factor by which u drives the blood flow.
         group: The name of the group to look at. Default: all neurons.
         name: The measure's variable in a result.
@@ -181,7 +182,8 @@ class AbstractComparison(AbstractConnectivity):
         return matrix[np.ix_(members, members)] if len(matrix) == n else matrix
 
     def for_model(self, model: Model) -> Measure:
-        target = self.target(model)
+        if len(target := self.target(model)) < 2:
+            raise InputError(f"{self.name} compares pairs of neurons, and its group has one. Give more.")
         if not np.isfinite(wanted := target[np.triu_indices(len(target), 1)]).all():
             raise InputError(
                 f"The matrix of {self.name} has NaN or infinity above its diagonal. Give finite numbers."
@@ -203,7 +205,7 @@ class FcCorrelation(AbstractComparison):
     Args:
         matrix: The connectivity to compare with, over all neurons or over those of the group.
         signal: "u", or "bold" for the BOLD signal of fMRI.
-        time_unit: For the BOLD signal, the seconds in one unit of the model's time.
+        seconds_per_unit: For the BOLD signal, the seconds in one unit of the model's time.
         gain: For the BOLD signal, the factor by which u drives the blood flow.
         group: The name of the group to look at. Default: all neurons.
         name: The measure's variable in a result.
@@ -232,7 +234,7 @@ class FcError(AbstractComparison):
     Args:
         matrix: The connectivity to compare with, over all neurons or over those of the group.
         signal: "u", or "bold" for the BOLD signal of fMRI.
-        time_unit: For the BOLD signal, the seconds in one unit of the model's time.
+        seconds_per_unit: For the BOLD signal, the seconds in one unit of the model's time.
         gain: For the BOLD signal, the factor by which u drives the blood flow.
         group: The name of the group to look at. Default: all neurons.
         name: The measure's variable in a result.

@@ -52,7 +52,7 @@ class WithStretches(AbstractWrapper):
         return value, stretches
 
 
-class Judged(NamedTuple):
+class ValueAndDrift(NamedTuple):
     value: Any
     drifting: Any
 
@@ -63,13 +63,13 @@ class WithBiasCheck(AbstractTangentObserver):
     measure: AbstractTangentObserver
     transverse: bool = eqx.field(static=True, default=False)
 
-    def finish(self, tally: Exponents, system: System, stepping: Stepping) -> Judged:
+    def finish(self, tally: Exponents, system: System, stepping: Stepping) -> ValueAndDrift:
         bias, window = tally.bias[0], stepping.end - stepping.discard
         drifting = (bias > _CHANGE * abs(tally.value[0])) & (bias * window > _LEAST_GROWTH)
-        return Judged(self.measure.finish(tally, system, stepping), drifting)
+        return ValueAndDrift(self.measure.finish(tally, system, stepping), drifting)
 
 
-def observer_for(measure: Measure, model: Model) -> AbstractObserver:
+def observer_with_drift(measure: Measure, model: Model) -> AbstractObserver:
     """The observer for a sweep, whose result also tells whether the measure has settled.
 
     An exponent is found in a pass of its own, which has no stretches, so its bias is checked instead.

@@ -19,7 +19,8 @@ from fhnjax.model.model import Model
 from fhnjax.solve.planning.corners import scales_of
 from fhnjax.system.system import System
 
-# The angle at even times over one cycle, which rises from 0 to 2π. NaN for a neuron without such a cycle.
+# The angle at even times over one cycle, which rises from 0 to 2π, or falls to -2π if the cycle turns
+# clockwise. NaN for a neuron without such a cycle.
 Table = Float[Array, "time #neuron #lane"]
 Offsets = Callable[[State], tuple[Field, Field]]
 
@@ -59,6 +60,14 @@ def angle_table(system: System, offsets: Offsets, steps: int) -> Table:
         *(x.shape for x in jax.tree.leaves(jax.eval_shape(lambda: (rates(far), offsets(far)))))
     )
     state = {name: jnp.broadcast_to(x, shape).astype(float) for name, x in far.items()}
+    # The cycle turns anticlockwise if u drives v up, and clockwise if u drives v down.
+    push = {name: jnp.full_like(x, name == "u") for name, x in state.items()}
+    turn = jnp.where(jax.jvp(rates, (state,), (push,))[1]["v"] < 0, -1.0, 1.0)
+
+    def mirrored(state: State) -> tuple[Field, Field]:
+        x, y = offsets(state)
+        return x, turn * y
+
     pace = dynamics.pace(state)
     # The pace of a user's neuron is probed where it may be undefined, so gradients take the step as fixed.
     dt = lax.stop_gradient(jnp.broadcast_to(_SETTLING / (pace.recovery * steps), shape))
@@ -67,7 +76,7 @@ def angle_table(system: System, offsets: Offsets, steps: int) -> Table:
         """One step. Records the state at the latest crossing of angle 0, and the last three such times."""
         before, crossing, times = now
         after = advanced(before, dt)
-        (x, low), (_, high) = offsets(before), offsets(after)
+        (x, low), (_, high) = mirrored(before), mirrored(after)
         crosses = (x > 0) & (low < 0) & (high >= 0)
         share = jnp.where(crosses, low / jnp.where(crosses, low - high, 1), 0)
         crossing = jax.tree.map(
@@ -83,20 +92,21 @@ def angle_table(system: System, offsets: Offsets, steps: int) -> Table:
 
     def entry(state: State, _: None) -> tuple[State, Array]:
         later = lax.fori_loop(0, within, lambda _, y: advanced(y, period / (_ENTRIES * within)), state)
-        return later, _angle(*offsets(later))
+        return later, _angle(*mirrored(later))
 
     angles = lax.scan(entry, state, length=_ENTRIES - 1)[1]
     table = jnp.concatenate([jnp.zeros((1, *shape)), angles, jnp.full((1, *shape), 2 * math.pi)])
     is_cycle &= (jnp.diff(table, axis=0) > -_BACKWARDS).all(0)
-    return jnp.where(is_cycle, table, jnp.nan)
+    return jnp.where(is_cycle, turn * table, jnp.nan)
 
 
 def dynamical_phase(table: Table, x: Field, y: Field) -> Field:
     """The phase in radians, found by bisection in the table."""
-    angle, low = _angle(x, y), jnp.zeros(x.shape, jnp.int32)
+    turn = jnp.sign(table[-1])
+    angle, low = _angle(x, turn * y), jnp.zeros(x.shape, jnp.int32)
 
     def entry(index: Array) -> Field:
-        return jnp.take_along_axis(table, index[None], 0, mode="promise_in_bounds")[0]
+        return turn * jnp.take_along_axis(table, index[None], 0, mode="promise_in_bounds")[0]
 
     for power in reversed(range(_ENTRIES.bit_length() - 1)):
         low = jnp.where(entry(low + 2**power) <= angle, low + 2**power, low)

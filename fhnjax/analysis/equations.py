@@ -94,6 +94,8 @@ class EquationMeasure(AbstractReduction):
         return (system.n,) * self._is_per_neuron
 
     def instant(self, system: System, sample: Sample) -> Values:
+        on_edges = system.edge_targets().keys()
+
         def worked_out(node: Node) -> Any:
             if isinstance(node, Name):
                 known = sample.state | {"t": sample.t}
@@ -101,9 +103,8 @@ class EquationMeasure(AbstractReduction):
             if not isinstance(node, Call):
                 return node
             values = {str(k): worked_out(x) for k, x in enumerate(node.arguments)}
-            if node.function in OVER_NEURONS:
-                rows = jnp.atleast_2d(values["0"])
-                values["0"] = jnp.broadcast_to(rows, system.shape) if len(rows) == 1 else rows
+            if node.function in OVER_NEURONS and not _unreduced_names(node.arguments[0]) & on_edges:
+                values["0"] = jnp.broadcast_to(values["0"], system.shape)
             return value_of(Call(node.function, tuple(map(Name, values))), values)
 
         value = jnp.broadcast_to(worked_out(self.value.tree), system.shape)

@@ -37,7 +37,7 @@ def observer_of(measure: AbstractObserver, model: Model, time: Time) -> Any:
         measure = measure.with_defaults(model, time)
         measure.result_dimensions(model)  # which checks its options against the model
     observer = observer_for_model(measure, model)
-    if isinstance(observer, Measure) and (note := observer.caution(lambda: Batch.of(model, 0), time)):
+    if isinstance(observer, Measure) and (note := observer.window_warning(lambda: Batch.of(model, 0), time)):
         warnings.warn(note, FhnjaxWarning, stacklevel=4)
     return observer
 
@@ -63,8 +63,8 @@ class AbstractWrapper(Measure):
     def smooth_instead(self) -> str | None:  # type: ignore[override]
         return self.measure.smooth_instead
 
-    def caution(self, runs: Callable[[], Batch], time: Time) -> str | None:
-        return self.measure.caution(runs, time)
+    def window_warning(self, runs: Callable[[], Batch], time: Time) -> str | None:
+        return self.measure.window_warning(runs, time)
 
 
 class _InGroup(AbstractWrapper):

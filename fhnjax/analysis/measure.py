@@ -87,7 +87,7 @@ class Measure(AbstractObserver, **CHECKED):
     def has_defaults(self) -> bool:
         return type(self).with_defaults is not Measure.with_defaults
 
-    def caution(self, runs: Callable[[], Batch], time: Time) -> str | None:
+    def window_warning(self, runs: Callable[[], Batch], time: Time) -> str | None:
         """A warning if the time window makes the values misleading. Call `for_model` first."""
         return None
 

@@ -31,6 +31,7 @@ from fhnjax.model.user_functions import (
     instance_of,
     per_lane,
     require_arguments,
+    require_free_field_names,
     shaped,
 )
 from fhnjax.model.values import brief
@@ -183,6 +184,7 @@ class AbstractMeasure(Measure):
     name: str = eqx.field(static=True, default="", kw_only=True)
 
     def __check_init__(self) -> None:
+        require_free_field_names(type(self), AbstractMeasure)
         if not getattr(self, "name", ""):
             object.__setattr__(
                 self, "name", re.sub(r"(?<=[a-z\d])(?=[A-Z])", "_", type(self).__name__).lower()

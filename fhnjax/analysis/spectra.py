@@ -68,7 +68,7 @@ class FourierResponse(AbstractForcedMeasure):
     subtract_mean: bool = eqx.field(static=True, default=False, converter=lambda x: flag(x, "subtract_mean"))
     name: str = eqx.field(static=True, default="fourier_response")
 
-    def caution(self, runs: Callable[[], Batch], time: Time) -> str | None:
+    def window_warning(self, runs: Callable[[], Batch], time: Time) -> str | None:
         if self.subtract_mean:
             return None
         with on_cpu():

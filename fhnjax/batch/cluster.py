@@ -19,10 +19,10 @@ from fhnjax.batch import work as chunks
 from fhnjax.batch.executor import (
     Environment,
     Executor,
+    InProgress,
     Key,
     LocalExecutor,
     Outcome,
-    Underway,
     capacity_of,
 )
 from fhnjax.batch.remote import sealed
@@ -31,10 +31,10 @@ from fhnjax.batch.work import Snapshot, Work, perform
 from fhnjax.cores import available_cores
 from fhnjax.errors import FhnjaxWarning, InputError
 from fhnjax.model.values import brief, whole
-from fhnjax.solve.devices import Load, find_devices, place
+from fhnjax.solve.devices import Load, choose_devices, find_devices
 
 # Seconds between two looks at the size of the cluster, and before saying that it is empty.
-_PATIENCE = 10
+_POLL_SECONDS = 10
 # What a worker computes with. The other libraries in a result's `versions` do their work in the client.
 _SOLVING = ("jax", "jaxlib", "diffrax", "equinox")
 
@@ -106,7 +106,7 @@ class ClusterExecutor:
         while True:
             # `wait` uses the current client, and this one need not be the default.
             with contextlib.suppress(TimeoutError), self.client.as_current():
-                return distributed.wait(list(futures), _PATIENCE, return_when="FIRST_COMPLETED").done
+                return distributed.wait(list(futures), _POLL_SECONDS, return_when="FIRST_COMPLETED").done
             if not said and not self.client.nthreads():
                 said = True
                 warnings.warn("The cluster has no workers. Waiting for one.", FhnjaxWarning, stacklevel=2)
@@ -117,15 +117,15 @@ class ClusterExecutor:
 
         waiting = iter(works)
         running: dict[Any, tuple[Key, Work]] = {}
-        outlines: dict[Any, bytes] = {}
+        treedefs: dict[Any, bytes] = {}
 
         def submit(key: Key, work: Work) -> None:
             plain = self.device, work.config, work.snapshot, chunks.SAVE_SECONDS
-            leaves, outline = jax.tree.flatten(work._replace(config=None, snapshot=None))  # type: ignore[arg-type]
-            if outline not in outlines:
-                outlines[outline] = cloudpickle.dumps(jax.tree.unflatten(outline, [0] * len(leaves)))
+            leaves, treedef = jax.tree.flatten(work._replace(config=None, snapshot=None))  # type: ignore[arg-type]
+            if treedef not in treedefs:
+                treedefs[treedef] = cloudpickle.dumps(jax.tree.unflatten(treedef, [0] * len(leaves)))
             arrays = [np.asarray(x) for x in leaves]
-            running[self._submit(_perform, outlines[outline], arrays, *plain)] = key, work
+            running[self._submit(_perform, treedefs[treedef], arrays, *plain)] = key, work
 
         try:
             while True:
@@ -138,7 +138,7 @@ class ClusterExecutor:
                     environment, outcome = self._result(future)
                     self._record(environment)
                     key, work = running.pop(future)
-                    if isinstance(outcome, Underway):
+                    if isinstance(outcome, InProgress):
                         submit(key, work._replace(snapshot=outcome.snapshot))
                     yield key, outcome
         finally:
@@ -153,7 +153,7 @@ def executor_for(
     """A client that is opened for an address is closed again. The user's own stays open."""
     if scheduler is None:
         workers = None if workers is None else whole(workers, "workers", 1)
-        yield LocalExecutor(place(device, load, workers or available_cores()), workers, lanes)
+        yield LocalExecutor(choose_devices(device, load, workers or available_cores()), workers, lanes)
         return
     if workers is not None:
         raise InputError(
@@ -188,11 +188,11 @@ def executor_for(
 
 def _describe(device: str | None, lanes: int | None, load: Load) -> tuple[Environment, Capacity, str]:
     """Each of a worker's threads has one core."""
-    placement = place(device, load, 1)
+    device_choice = choose_devices(device, load, 1)
     return (
-        _versions() | {"device": placement.kind},
-        capacity_of(placement.devices[:1], 1, lanes),
-        placement.note,
+        _versions() | {"device": device_choice.kind},
+        capacity_of(device_choice.devices[:1], 1, lanes),
+        device_choice.note,
     )
 
 
@@ -201,15 +201,15 @@ class _Paused(Exception):
 
 
 def _perform(
-    outline: bytes, leaves: list[Any], device: str | None, config: Any, start: Snapshot | None, seconds: float
+    treedef: bytes, leaves: list[Any], device: str | None, config: Any, start: Snapshot | None, seconds: float
 ) -> tuple[Environment, Outcome]:
     """The results, or a snapshot after about so many `seconds`."""
-    work = jax.tree.unflatten(_structure(outline), leaves)._replace(config=config, snapshot=start)
+    work = jax.tree.unflatten(_structure(treedef), leaves)._replace(config=config, snapshot=start)
     began = monotonic()
 
     def report(share: float, snapshot: Callable[[], Snapshot]) -> None:
         if monotonic() - began > seconds:
-            raise _Paused(Underway(share, snapshot()))
+            raise _Paused(InProgress(share, snapshot()))
 
     try:
         return _environment(device), perform(work, find_devices(device)[0], report)
@@ -227,8 +227,8 @@ def _versions() -> dict[str, str]:
 
 
 @functools.lru_cache(64)
-def _structure(outline: bytes) -> Any:
+def _structure(treedef: bytes) -> Any:
     """Unpickled for each tile, a user's function would be a new one each time, and be compiled again."""
     import cloudpickle
 
-    return jax.tree.structure(cloudpickle.loads(outline))
+    return jax.tree.structure(cloudpickle.loads(treedef))

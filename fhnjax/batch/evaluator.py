@@ -15,7 +15,7 @@ from fhnjax.batch.executor import capacity_of
 from fhnjax.batch.unknowns import Columns, Unknowns
 from fhnjax.cores import available_cores
 from fhnjax.solve import kernel
-from fhnjax.solve.devices import Load, on, on_cpu, place
+from fhnjax.solve.devices import Load, choose_devices, on, on_cpu
 from fhnjax.solve.observer import AbstractObserver
 from fhnjax.solve.planning.choice import Needs
 from fhnjax.solve.planning.plan import Plan, Requirements
@@ -26,7 +26,7 @@ from fhnjax.system.influence import components_of
 
 T = TypeVar("T")
 Seeds = Int[np.ndarray, " lane"]
-Tile = tuple[Columns, Seeds]
+TileValues = tuple[Columns, Seeds]
 
 
 class Measured(NamedTuple):
@@ -54,15 +54,17 @@ class Evaluator:
     ) -> None:
         """A forward gradient is taken in the first `moving` unknowns alone.
 
-        If the `slopes_only_guide` a search that checks itself, they need not be exact.
+        With `slopes_only_guide`, gradients only guide a search that checks itself, and need not be exact.
         """
         self.moving, self._is_exact = moving or len(unknowns.guess), bool(gradients) and not slopes_only_guide
         self.unknowns, self.time, self.gradients = unknowns, time, gradients
         unknowns.measured_by(measures)
         self.needs = Needs(fixed_steps=True, tangents=kernel.needs_of(measures).tangents)
         self.measures = tuple(observer_of(each, unknowns.model, time) for each in measures)
-        self.placement = place(device, Load.of(unknowns.model, lanes), min(lanes, available_cores()))
-        self.capacity = capacity_of(self.placement.devices, None, None)
+        self.device_choice = choose_devices(
+            device, Load.of(unknowns.model, lanes), min(lanes, available_cores())
+        )
+        self.capacity = capacity_of(self.device_choice.devices, None, None)
         widest = max(1, self.capacity.elements // 4 // unknowns.model.size)
         tiles = max(-(-lanes // widest), 1 if lanes * unknowns.model.size < 64 else self.capacity.workers)
         self.width = -(-lanes // tiles)
@@ -83,7 +85,7 @@ class Evaluator:
         values, _, status = joined(self.each_tile(self._solve, self.tiles(columns, seeds)), len(seeds))
         return [np.where(status, np.nan, x) for x in values]
 
-    def tiles(self, columns: Columns, seeds: Seeds) -> list[Tile]:
+    def tiles(self, columns: Columns, seeds: Seeds) -> list[TileValues]:
         """The lanes in tiles of one width, with `plan` made fit for them. The last tile repeats some."""
         order = np.resize(np.arange(len(seeds)), (-(-len(seeds) // self.width), self.width))
         tiles = [(columns[:, lanes], seeds[lanes]) for lanes in order]
@@ -108,7 +110,7 @@ class Evaluator:
 
     def each_tile(self, function: Callable[..., T], tiles: Sequence[tuple[Any, ...]]) -> list[T]:
         """`function(*tile, device)`, on all cores or devices. A tile's position decides its device."""
-        tasks = [(*tile, device) for tile, device in zip(tiles, itertools.cycle(self.placement.devices))]
+        tasks = [(*tile, device) for tile, device in zip(tiles, itertools.cycle(self.device_choice.devices))]
         if len(tasks) == 1:
             return [function(*tasks[0])]
         with concurrent.futures.ThreadPoolExecutor(self.capacity.workers) as pool:

@@ -14,7 +14,7 @@ from fhnjax.batch.tiling import CPU_ELEMENTS, Capacity
 from fhnjax.batch.work import Snapshot, Work, perform
 from fhnjax.cores import available_cores
 from fhnjax.model.values import whole
-from fhnjax.solve.devices import Placement, is_gpu
+from fhnjax.solve.devices import DeviceChoice, is_gpu
 from fhnjax.solve.kernel import Solved
 
 Key = TypeVar("Key")
@@ -26,20 +26,20 @@ _GPU_ELEMENTS = 2**20
 _CPU_MEMORY = 2**27
 
 
-class Underway(NamedTuple):
+class InProgress(NamedTuple):
     """How much of some work is done. About every `SAVE_SECONDS` it comes with a snapshot."""
 
     share: float
     snapshot: Snapshot | None
 
 
-Outcome = Underway | list[Solved]
+Outcome = InProgress | list[Solved]
 
 
 class Executor(Protocol):
     capacity: Capacity
     device_kind: str
-    device_note: str  # as in a `Placement`
+    device_note: str  # as in a `DeviceChoice`
 
     @property
     def environments(self) -> list[Environment]:
@@ -52,8 +52,14 @@ class Executor(Protocol):
 class LocalExecutor:
     """XLA runs a small loop on one core, and releases the interpreter meanwhile, so threads scale."""
 
-    def __init__(self, placement: Placement, workers: int | None = None, lanes: int | None = None) -> None:
-        self.devices, self.device_kind, self.device_note = placement.devices, placement.kind, placement.note
+    def __init__(
+        self, device_choice: DeviceChoice, workers: int | None = None, lanes: int | None = None
+    ) -> None:
+        self.devices, self.device_kind, self.device_note = (
+            device_choice.devices,
+            device_choice.kind,
+            device_choice.note,
+        )
         self.capacity = capacity_of(self.devices, workers, lanes)
         self.environments = [{"device": self.device_kind}]
 
@@ -62,7 +68,7 @@ class LocalExecutor:
         free: queue.SimpleQueue = queue.SimpleQueue()
         for device in itertools.islice(itertools.cycle(self.devices), workers):
             free.put(device)
-        # Each holds a key with an `Underway`, or with a future that is done.
+        # Each holds a key with an `InProgress`, or with a future that is done.
         events: queue.SimpleQueue = queue.SimpleQueue()
 
         def on_a_free_device(key: Key, given: Work) -> list[Solved]:
@@ -73,7 +79,7 @@ class LocalExecutor:
                 if is_closed.is_set():
                     raise concurrent.futures.CancelledError
                 is_due = monotonic() - saved > work.SAVE_SECONDS
-                events.put((key, Underway(share, snapshot() if is_due else None)))
+                events.put((key, InProgress(share, snapshot() if is_due else None)))
                 saved = monotonic() if is_due else saved
 
             try:
@@ -92,8 +98,8 @@ class LocalExecutor:
                 if not running:
                     return
                 news = [events.get(), *(events.get() for _ in range(events.qsize()))]
-                yield from (x for x in news if isinstance(x[1], Underway))
-                done = [x for x in news if not isinstance(x[1], Underway)]
+                yield from (x for x in news if isinstance(x[1], InProgress))
+                done = [x for x in news if not isinstance(x[1], InProgress)]
                 running -= len(done)
                 # One tile's error must not lose the results of the others.
                 done.sort(key=lambda x: x[1].exception() is not None)

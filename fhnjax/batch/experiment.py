@@ -50,7 +50,6 @@ class Experiment:
     check: bool = True
     refine: Any = False
     scan: str | None = None
-    # The SHA-256 of each file that was read, and the tables [threshold], [fit] and [estimate].
     inputs: Mapping[str, str] = dataclasses.field(default_factory=dict)
     jobs: Mapping[str, Mapping[str, Any]] = dataclasses.field(default_factory=dict)
     # The most by which a drifting point's end is multiplied.
@@ -92,7 +91,8 @@ class Experiment:
             raise InputError("sweep.scan passes through every point, and sweep.refine skips some. Keep one.")
         if self.settle > 1:
             raise InputError(
-                "In sweep.scan every point lasts equally long, so sweep.settle cannot. Keep one."
+                "sweep.scan runs every point for the same time, and sweep.settle runs some for longer. "
+                "Keep one."
             )
         for measure in self.measures:
             if needs_of([measure]).tangents:

@@ -20,6 +20,7 @@ from fhnjax.model.places import Place
 from fhnjax.model.stimuli import Samples
 from fhnjax.model.values import Rule, as_floats, brief, convert, whole
 from fhnjax.solve.devices import Load
+from fhnjax.solve.planning.corners import corner_models
 from fhnjax.solve.time import SWEEPABLE, Time, overridden
 from fhnjax.system.batch import Batch
 
@@ -160,13 +161,11 @@ class Grid:
 
     def _check_corners(self) -> None:
         """The rules of a part are linear inequalities, so the corners of its axes stand for all points."""
-        by_part: dict[Any, list[int]] = {}
+        by_part: dict[Any, dict[str, np.ndarray]] = {}
         for d, place in self.lane_places.items():
-            by_part.setdefault(place[:2], []).append(d)
-        for dimensions in by_part.values():
-            extremes = [{self.coordinates[d].min(), self.coordinates[d].max()} for d in dimensions]
-            for corner in itertools.product(*extremes):
-                self.model.replace({self.paths[d]: x for d, x in zip(dimensions, corner, strict=True)})
+            by_part.setdefault(place[:2], {})[self.paths[d]] = self.coordinates[d]
+        for axes in by_part.values():
+            corner_models(self.model, axes)  # A model checks its numbers when it is made.
 
     @property
     def size(self) -> int:
@@ -183,10 +182,8 @@ class Grid:
         fixed = [d for d in range(len(self.paths)) if d not in self.lane_places]
         largest = {self.paths[d]: self.coordinates[d].max().item() for d in fixed}
         of_model = {path: x for path, x in largest.items() if not path.startswith("time.")}
-        model, in_turn = (
-            self.model.replace(of_model) if of_model else self.model,
-            self.variant_count * len(self.legs),
-        )
+        model = self.model.replace(of_model) if of_model else self.model
+        in_turn = self.variant_count * len(self.legs)
         dt = self.time.dt if largest == of_model else None
         steps = math.inf if dt is None else in_turn * self.time.end / dt * 2**self.time.halvings
         return Load.of(model, self.size / in_turn, steps)
@@ -242,17 +239,14 @@ def is_waveform(model: Model, place: Place) -> bool:
 
 
 def require_effect(model: Model, path: str, place: Place, places: list[Place], role: str) -> None:
-    """A flat diagram would pass for a finding."""
+    """Refuse a path that changes nothing, since a flat diagram could be taken for a finding."""
     if role == "axis" and not place.entry and is_waveform(model, place):
         raise InputError(
             f"The axis {path!r} is a whole waveform. Sweep {place.owner}.amplitude, or one sample, such as "
             f"{path}.0."
         )
-    couplings, projections, opening = (
-        model.all_couplings(),
-        model.projections(),
-        f"The {role} {path!r} has no effect",
-    )
+    couplings, projections = model.all_couplings(), model.projections()
+    opening = f"The {role} {path!r} has no effect"
     if place.section == "parameters" and not (place.reaches(model.sections()) or changes_edges(model, place)):
         raise InputError(f"{opening}, since no expression names {place.name}. Use it in one.")
     may_get_edges = any(each.network is not None or changes_edges(model, each) for each in places)

@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Float
 
 from fhnjax.analysis.measure import Measure
-from fhnjax.batch.evaluator import Evaluator, Seeds, Tile, joined
+from fhnjax.batch.evaluator import Evaluator, Seeds, TileValues, joined
 from fhnjax.batch.unknowns import Columns, Unknowns
 from fhnjax.model.values import is_traced
 from fhnjax.solve import compiler, kernel
@@ -40,7 +40,7 @@ class Linearized(NamedTuple):
 
 
 class Linearizer(Evaluator):
-    """The lanes come in `sets` that share their unknowns, with so many `seeds` in each.
+    """There are `sets` values of the unknowns, and each set is solved for a number of `seeds`.
 
     The gradient forgets the state once in each `window` of time, if one is given.
     """
@@ -99,7 +99,7 @@ class Linearizer(Evaluator):
             found, pull_back = self._solved(*tile)
             return found, pull_back if keeps else None
 
-        def second_pass(tile: Tile, pull_back: Any, slopes: Results, device: Any) -> np.ndarray:
+        def second_pass(tile: TileValues, pull_back: Any, slopes: Results, device: Any) -> np.ndarray:
             with on(device):
                 gradient = np.asarray((pull_back or self._solved(*tile, device)[1])(slopes))
             return np.pad(gradient, ((0, 0), (0, self.width - gradient.shape[1])))

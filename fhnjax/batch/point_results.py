@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int, Shaped
 
 from fhnjax import limits
-from fhnjax.analysis.drift import Judged, is_drifting
+from fhnjax.analysis.drift import ValueAndDrift, is_drifting
 from fhnjax.analysis.measure import Dimensions, Measure
 from fhnjax.batch.grid import Grid
 from fhnjax.batch.tiles import Tile
@@ -18,15 +18,17 @@ from fhnjax.solve.kernel import Solved
 from fhnjax.solve.status import NO_CATEGORY, Status, blank
 
 
-class Reading(NamedTuple):
+class TileResults(NamedTuple):
     """One tile's results, over its legs and points. `columns` are as in `PointResults`."""
 
     columns: dict[str, np.ndarray]
     # Of the measures that have them.
     stretches: dict[str, Float[np.ndarray, "stretch leg point"]]
+    # Whether any measure could have shown a drift.
+    shows_drift: bool
 
 
-def read(tile: Tile, legs: Sequence[Solved], known: "PointResults") -> Reading:
+def read(tile: Tile, legs: Sequence[Solved], known: "PointResults") -> TileResults:
     def joined(parts: Any) -> np.ndarray:
         return np.stack([x[..., tile.lanes] for x in parts], -2)
 
@@ -44,13 +46,14 @@ def read(tile: Tile, legs: Sequence[Solved], known: "PointResults") -> Reading:
             values[status == Status.DIVERGED] = measure.categories.index("diverged")
             values = np.nan_to_num(values, nan=NO_CATEGORY).astype(np.int8)
         columns[measure.name] = _padded(values, known.columns[measure.name].shape[1:], measure.name)
-        if isinstance(results[0], Judged):
+        if isinstance(results[0], ValueAndDrift):
             columns["drifting"] |= fine & joined(each.drifting for each in results)
         elif results[0][1] is not None:
             stretches = np.where(fine, joined(x for _, x in results), np.nan).astype(float)
             columns["drifting"] |= is_drifting(stretches, measure.resolution(window), tile.time.dtype)
             kept[measure.name] = stretches
-    return Reading(columns, kept)
+    shows_drift = bool(kept) or any(isinstance(each, ValueAndDrift) for each in legs[0].results)
+    return TileResults(columns, kept, shows_drift)
 
 
 def _padded(values: Shaped[np.ndarray, "*own leg point"], own: tuple[int, ...], name: str) -> np.ndarray:

@@ -105,27 +105,29 @@ class Refiner:
         while (new := wanted & ~asked).any():
             solve(self.numbers[new])
             asked |= new
-            gauges = self._gauges(point_results, asked)
+            indicators = self._indicators(point_results, asked)
             for knots, finer in itertools.pairwise(self.levels):
                 split = _over_cells(np.minimum, asked[np.ix_(*knots)], [np.arange(len(x)) for x in knots])
-                spreads = (_over_cells(np.fmax, x, knots) - _over_cells(np.fmin, x, knots) for x in gauges)
+                spreads = (
+                    _over_cells(np.fmax, x, knots) - _over_cells(np.fmin, x, knots) for x in indicators
+                )
                 split &= np.any([(spread > 1).any(-1) for spread in spreads], 0)
                 wanted[np.ix_(*finer)] |= _touching(split, knots, finer)
         self._fill(point_results, asked)
 
-    def _gauges(self, point_results: PointResults, asked: Mask) -> list[Float[np.ndarray, "..."]]:
+    def _indicators(self, point_results: PointResults, asked: Mask) -> list[Float[np.ndarray, "..."]]:
         """Arrays with a last axis over each point's values, of which some differ by more than 1 between
         points that disagree. NaN where nothing was simulated.
         """
-        gauges = [2.0 * point_results.columns["status"][self.numbers]]
+        indicators = [2.0 * point_results.columns["status"][self.numbers]]
         for measure in self.options.watched(point_results.measures):
             values = point_results.comparable(measure)[self.numbers]
             if measure.categories:
-                gauges.append(2.0 * values)
+                indicators.append(2.0 * values)
                 continue
-            gauges.append(2.0 * np.isfinite(values))
+            indicators.append(2.0 * np.isfinite(values))
             if measure.name in self.options.contours:
-                gauges.append(2.0 * np.searchsorted(self.options.contours[measure.name], values))
+                indicators.append(2.0 * np.searchsorted(self.options.contours[measure.name], values))
                 continue
             values = np.where(np.isfinite(values), values, np.nan)
             # For each seed, over the coarse points and over the measure's own dimensions.
@@ -133,8 +135,10 @@ class Refiner:
             span = np.fmax.reduce(coarse, tuple(others), keepdims=True) - np.fmin.reduce(
                 coarse, tuple(others), keepdims=True
             )
-            gauges.append(values / np.fmax(self.options.tolerance * span, measure.resolution(self.window)))
-        return [np.where(asked[..., None], x.reshape(*asked.shape, -1), np.nan) for x in gauges]
+            indicators.append(
+                values / np.fmax(self.options.tolerance * span, measure.resolution(self.window))
+            )
+        return [np.where(asked[..., None], x.reshape(*asked.shape, -1), np.nan) for x in indicators]
 
     def _fill(self, point_results: PointResults, asked: Mask) -> None:
         """Level by level and axis by axis, a new point is interpolated between its two neighbours."""

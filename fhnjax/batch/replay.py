@@ -20,12 +20,12 @@ from fhnjax.system.past import Present
 from fhnjax.system.system import System
 
 # By variable, over (time, row, node). They may be read lazily, and are asked for a slice of time at a time.
-Samples = Mapping[str, Any]
+StoredStates = Mapping[str, Any]
 _CHUNK_VALUES = 2**22
 
 
 def replayed(
-    batch: Batch, stepping: Stepping, dtype: str, observers: Sequence[AbstractObserver], samples: Samples
+    batch: Batch, stepping: Stepping, dtype: str, observers: Sequence[AbstractObserver], samples: StoredStates
 ) -> tuple[list[Any], list[Any]]:
     """Each observer's result; and for each that is an `AbstractSeries`, its values over (time, ...)."""
     config, stepping = SolverConfig("euler", dtype, adaptive=True), stepping._replace(stride=np.int32(1))
@@ -41,7 +41,7 @@ def replayed(
 
 
 def _chunks(
-    samples: Samples, count: int
+    samples: StoredStates, count: int
 ) -> Iterator[tuple[np.int32, dict[str, Float[np.ndarray, "time row node"]]]]:
     """Each begins with the last one's last sample."""
     size = max(1, _CHUNK_VALUES // sum(x.size // len(x) for x in samples.values()))

@@ -50,7 +50,7 @@ def _is_frequency(model: Model, place: Place) -> bool:
     return place.name == "frequency" and isinstance(place.part(model.sections()), AbstractWave)
 
 
-def joined(legs: list[Batch], model: Model, place: Place, duration: float) -> list[Batch]:
+def with_continuous_phase(legs: list[Batch], model: Model, place: Place, duration: float) -> list[Batch]:
     """A wave's angle is 2π frequency t + phase, so a new frequency needs a new phase if it is not to jump."""
     if not _is_frequency(model, place):
         return legs

@@ -1,4 +1,4 @@
-"""Planning a sweep: each point is solved just as its single run would be, in a tile with its like."""
+"""Planning a sweep: each point is solved just as its single run would be, in a tile with similar points."""
 
 import collections
 import dataclasses
@@ -46,7 +46,7 @@ _SMALL = 512
 _DOUBLED_BYTES = 2**23
 # Seconds that planning takes for each neuron or edge.
 _PLANNING = 1e-6
-# The most seconds that planning goes without a word.
+# The most seconds that planning goes without a message.
 _SILENCE = 5
 # The least memory that a planned network keeps for each edge.
 _EDGE_BYTES = 32
@@ -82,7 +82,7 @@ class _TileGroup(NamedTuple):
 
 
 class Schedule:
-    """Everything that can be refused is refused on making one, before any tile is solved."""
+    """Making a schedule raises every error that can be foreseen, before any tile is solved."""
 
     def __init__(
         self, grid: Grid, tiling: Tiling, needs: Needs, *, checked: bool, sample: Points | None = None
@@ -125,6 +125,10 @@ class Schedule:
             for config, sharing in self._by_config(variant, groups).items():
                 self._add_tile_groups(variant, config, sharing)
         self.choices, self.notes = list(choices), list(notes)
+
+    @property
+    def variants(self) -> list[Variant]:
+        return list(dict.fromkeys(each.variant for each in self._tile_groups))
 
     @property
     def ends(self) -> Float[np.ndarray, " point"]:

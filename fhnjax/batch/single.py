@@ -17,7 +17,7 @@ from fhnjax.batch.work import Leg
 from fhnjax.errors import FhnjaxWarning
 from fhnjax.model.model import Model
 from fhnjax.solve.checkpoint import Checkpoint
-from fhnjax.solve.devices import Load, cpu_if_any, on_cpu, place
+from fhnjax.solve.devices import Load, choose_devices, cpu_if_any, on_cpu
 from fhnjax.solve.observer import Trajectory
 from fhnjax.solve.planning.choice import Needs, fewest_samples
 from fhnjax.solve.status import EXPLANATIONS, Status
@@ -60,7 +60,7 @@ def require_trajectory_fits(time: Time, values: float, *, is_stored: bool) -> No
 
 
 class SingleRun:
-    """Making one refuses what cannot be solved, and `chunks` solves it."""
+    """The constructor refuses a run that cannot be solved, and `chunks` solves the run."""
 
     # Where the run can go on from once it has ended. It may lie a few steps before the end.
     last_pause: Pause
@@ -79,10 +79,10 @@ class SingleRun:
         require_trajectory_fits(time, self.values, is_stored=is_stored)
         grid, self._after = Grid(model, time, {}, seed, 1, None, ()), after
         # Whatever its length, so that a run that is continued stays on its device.
-        self.placement = place(device, Load(grid.load.neurons), 1)
+        self.device_choice = choose_devices(device, Load(grid.load.neurons), 1)
         with on_cpu():
             planned = Schedule(
-                grid, Tiling(capacity_of(self.placement.devices[:1], 1, None)), Needs(), checked=False
+                grid, Tiling(capacity_of(self.device_choice.devices[:1], 1, None)), Needs(), checked=False
             )
             (self._tile,) = (tile,) = planned.tiles(np.arange(1))
             require_trajectory_fits(tile.time, self.values, is_stored=is_stored)
@@ -100,7 +100,7 @@ class SingleRun:
         announce_solving(self._tile)
         first, start = self._after or (0, None)
         work = self.work._replace(stepping=self.work.stepping._replace(first_step=np.int32(first)))
-        self._leg = leg = Leg(work, self.placement.devices[0], start=start)
+        self._leg = leg = Leg(work, self.device_choice.devices[0], start=start)
         # Within a unit a longer run's blocks, and so its rounding, would differ.
         last_pause = leg.steps // leg.unit * leg.unit
         while True:

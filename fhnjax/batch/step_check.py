@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Float
 
 from fhnjax.analysis.measure import Measure
-from fhnjax.batch.point_results import PointResults, Reading
+from fhnjax.batch.point_results import PointResults, TileResults
 from fhnjax.batch.reruns import Rerun, boundaries_first, choose_reruns, largest_finite
 from fhnjax.batch.schedule import Schedule
 from fhnjax.batch.tiles import Tile
@@ -20,9 +20,9 @@ from fhnjax.solve.time import Time
 # Changes are judged against the measure's largest size in the diagram. A point may change by the first
 # share of it, or by up to the second if it fluctuates as much by itself. The mean may shift by the third.
 _CHANGE, _CHANCE, _SHIFT = 0.05, 0.15, 0.02
-# Beside a boundary the least difference tips some points. They may be this share of the sample, and this of
-# the whole diagram.
-_TIPPED, _OF_DIAGRAM = 0.1, 0.01
+# Beside a boundary the least difference flips some points. Those may be the first share of the sample, and
+# the second share of the whole diagram.
+_FLIPPED, _OF_DIAGRAM = 0.1, 0.01
 _MOST_LISTED = 1000
 
 Excess = Float[np.ndarray, " point"]
@@ -61,8 +61,9 @@ class StepCheck:
         advice = " and ".join(f"time.{key} = {value:.9g}" for key, value in self.advice.items())
         return [
             f"The diagram depends on the step. Of {self.points:,} points solved again {how}{extent}, "
-            f"{effect} (in {', '.join(self.depends_on_step)}). Use {advice}. If as many change then, those "
-            "points are chaotic or have several attractors, and only statistics over seeds hold there."
+            f"{effect} (in {', '.join(self.depends_on_step)}). Use {advice}. If as many points change with "
+            "that setting, those points are chaotic or have several attractors, and only statistics over "
+            "seeds are reliable there."
         ]
 
 
@@ -72,22 +73,22 @@ def check_step(
     point_results: PointResults,
     workers: int,
     solved: Sequence[Tile],
-    solve: Callable[[Sequence[Tile]], list[Reading]],
+    solve: Callable[[Sequence[Tile]], list[TileResults]],
 ) -> StepCheck:
     """`solved` holds the sweep's own tiles, whose cost sets the budget."""
     reruns, share = choose_reruns(boundaries_first(schedule, point_results), solved, workers)
     if not reruns:
         return StepCheck(0, share)
-    readings = solve([each.finer for each in reruns] + [each.same for each in reruns if share < 1])
+    tile_results = solve([each.finer for each in reruns] + [each.same for each in reruns if share < 1])
     points = np.concatenate([each.finer.every_point.ravel() for each in reruns])
 
-    finer, same = readings[: len(reruns)], readings[len(reruns) :]
+    finer, same = tile_results[: len(reruns)], tile_results[len(reruns) :]
 
     def joined(arrays: Iterable[np.ndarray]) -> np.ndarray:
         return np.concatenate([x.reshape(-1, *x.shape[2:]) for x in arrays])
 
     def sample(name: str, by_stretches: bool = False) -> _Sample:
-        def values(some: Sequence[Reading]) -> np.ndarray:
+        def values(some: Sequence[TileResults]) -> np.ndarray:
             return joined(x.stretches[name].mean(0) if by_stretches else x.columns[name] for x in some)
 
         after = values(finer)
@@ -102,7 +103,7 @@ def check_step(
     check.depends_on_step, worst = ["status"] * bool(excess.any()), [np.inf] * bool(excess.any())
     window = min(each.finer.time.end - each.finer.time.discard for each in reruns)
     has_value = excess > 0
-    tipped = min(int(_TIPPED * len(points)), max(1, int(_OF_DIAGRAM * schedule.grid.size)))
+    flipped = min(int(_FLIPPED * len(points)), max(1, int(_OF_DIAGRAM * schedule.grid.size)))
     for measure in point_results.measures:
         # The start of a run is too short to tell a regime, but shows the number that it rests on.
         stands_in = bool(measure.categories and same)
@@ -113,7 +114,7 @@ def check_step(
         own, shift = _excess(found, diagram, measure.resolution(window), has_sign=diagram.ndim == 1)
         has_value |= np.isfinite(found.after) if found.after.dtype == float else found.after != NO_CATEGORY
         excess = np.maximum(excess, own)
-        if (typical := max(np.sort(own)[-1 - tipped], shift)) > 1:
+        if (typical := max(np.sort(own)[-1 - flipped], shift)) > 1:
             check.depends_on_step.append(measure.name)
             worst.append(typical)
         if not measure.categories and (changes := _changes(found)).size:

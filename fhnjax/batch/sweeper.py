@@ -11,12 +11,12 @@ from typing import Protocol
 
 import numpy as np
 
-from fhnjax.analysis.drift import observer_for
+from fhnjax.analysis.drift import observer_with_drift
 from fhnjax.analysis.measure import Measure
-from fhnjax.batch.executor import Executor, Underway
+from fhnjax.batch.executor import Executor, InProgress
 from fhnjax.batch.experiment import Experiment
 from fhnjax.batch.grid import Points, Variant
-from fhnjax.batch.point_results import PointResults, Reading, read
+from fhnjax.batch.point_results import PointResults, TileResults, read
 from fhnjax.batch.refinement import Refiner
 from fhnjax.batch.schedule import Schedule, Tiling, announce_solving
 from fhnjax.batch.step_check import StepCheck, check_step
@@ -28,17 +28,17 @@ from fhnjax.solve.observer import AbstractObserver
 from fhnjax.solve.planning.corners import slowest
 from fhnjax.solve.status import EXPLANATIONS, NO_CATEGORY, Status
 
-_SETTLE = "Raise time.discard and time.end, or give sweep.settle to solve just these for longer."
-_RAISE = "Raise sweep.settle, or lengthen the window if they beat slowly."
+_SETTLE = "Raise time.discard and time.end, or give sweep.settle to solve just these points for longer."
+_RAISE = "Raise sweep.settle. If the points oscillate slowly, measure them over a longer time."
 _BIASED = " An exponent there may be biased, and its option stderr tells by how much."
 
 
 class Listener(Protocol):
     def expect(self, points: int, known: int) -> None:
-        """So many more points are asked for, and so many of them are known already. 0: no more will be."""
+        """More `points` are asked for, of which some are `known` already. 0 points: no more will be."""
 
     def advanced(self, tile: Tile, share: float, snapshot: Snapshot | None) -> None:
-        """So much of the tile is done."""
+        """This `share` of the tile is done."""
 
     def found(self, tile: Tile, points: Points) -> None:
         """The tile is done, and these of its points are new among the results."""
@@ -68,16 +68,19 @@ class Sweeper:
                 settles=experiment.settle > 1,
             )
         self.step_check: StepCheck | None = None
-        # Those of an interrupted sweep, by their tiles' keys.
+        # The snapshots of an interrupted sweep, by their tiles' keys.
         self.snapshots: dict[str, Snapshot] = {}
+        self._shows_drift = True
         self._observers: dict[Variant, list[AbstractObserver]] = {}
+
+    def _observers_of(self, variant: Variant) -> list[AbstractObserver]:
+        if variant not in self._observers:
+            self._observers[variant] = [observer_with_drift(each, variant.model) for each in self.measures]
+        return self._observers[variant]
 
     def work(self, tile: Tile) -> Work:
         with on_cpu():
-            if tile.variant not in self._observers:
-                fitted = [observer_for(each, tile.variant.model) for each in self.measures]
-                self._observers[tile.variant] = fitted
-            work = tile.work(self._observers[tile.variant])
+            work = tile.work(self._observers_of(tile.variant))
         return work._replace(snapshot=self.snapshots.pop(tile.key, None)) if self.snapshots else work
 
     def sweep(self, executor: Executor, listeners: Sequence[Listener]) -> None:
@@ -92,9 +95,10 @@ class Sweeper:
             open_tiles = [tile for tile in tiles if not known.has(tile.every_point, tile.time.end).all()]
             if len(used) == len(tiles) and open_tiles:
                 announce_solving(open_tiles[0])
-            with contextlib.closing(self._solved(executor, open_tiles, listeners)) as readings:
-                for number, reading in readings:
-                    new = known.add(open_tiles[number].every_point, reading.columns)
+            with contextlib.closing(self._solved(executor, open_tiles, listeners)) as tile_results:
+                for number, of_tile in tile_results:
+                    self._shows_drift = of_tile.shows_drift
+                    new = known.add(open_tiles[number].every_point, of_tile.columns)
                     for listener in listeners:
                         listener.found(open_tiles[number], new)
 
@@ -102,13 +106,12 @@ class Sweeper:
             solve_up_to(points, factor := 1)
             while factor < self.experiment.settle:
                 factor, known = min(2 * factor, self.experiment.settle), self.point_results
-                # Those that an interrupted sweep has taken further keep their place, so the tiles are the
-                # same.
+                # Points that an interrupted sweep has taken further stay in, so that the tiles are the same.
                 points = points[known.columns["drifting"][points] | known.has(points, factor * ends[points])]
                 if len(points):
                     solve_up_to(points, factor)
 
-        def again(tiles: Sequence[Tile]) -> list[Reading]:
+        def again(tiles: Sequence[Tile]) -> list[TileResults]:
             return [x for _, x in sorted(self._solved(executor, tiles, []), key=lambda x: x[0])]
 
         if self._refiner is None:
@@ -124,10 +127,10 @@ class Sweeper:
 
     def _solved(
         self, executor: Executor, tiles: Sequence[Tile], listeners: Sequence[Listener]
-    ) -> Generator[tuple[int, Reading], None, None]:
+    ) -> Generator[tuple[int, TileResults], None, None]:
         with contextlib.closing(executor.map(enumerate(map(self.work, tiles)))) as finished:
             for number, outcome in finished:
-                if not isinstance(outcome, Underway):
+                if not isinstance(outcome, InProgress):
                     yield number, read(tiles[number], outcome, self.point_results)
                     continue
                 for listener in listeners:
@@ -151,19 +154,24 @@ class Sweeper:
             if measure.undefined_where and undefined.any():
                 yield f"{measure.name} has no value at {share(undefined)}, where {measure.undefined_where}."
         with on_cpu():
-            cautions = [
-                observer.caution(functools.partial(variant.batch, variant.points), variant.time)
-                for variant, observers in self._observers.items()
-                for observer in observers
+            notes = [
+                observer.window_warning(functools.partial(variant.batch, variant.points), variant.time)
+                for variant in self.schedule.variants
+                for observer in self._observers_of(variant)
                 if isinstance(observer, Measure)
             ]
-        yield from dict.fromkeys(filter(None, cautions))
+        yield from dict.fromkeys(filter(None, notes))
+        if self.experiment.settle > 1 and not self._shows_drift:
+            yield (
+                "sweep.settle had no effect, since none of these measures can show that a point still "
+                "drifts. Add one that can, such as sync_error."
+            )
         if self.step_check is not None:
             yield from self.step_check.warnings()
             if columns["drifting"].any():
+                advice = _RAISE if self.experiment.settle > 1 else _SETTLE
+                advice += _BIASED if needs_of(self.experiment.measures).tangents else ""
                 yield (
                     f"{share(columns['drifting'])} are still drifting at the end, and are marked in "
-                    f"`drifting`. {_RAISE if self.experiment.settle > 1 else _SETTLE}"
-                    + _BIASED
-                    * needs_of(self.experiment.measures).tangents
+                    f"`drifting`. {advice}"
                 )

@@ -97,7 +97,7 @@ class Tile:
         elements = layout.lanes * self.variant.model.size
         legs, grid = list(map(batch, self.every_point)), self.variant.grid
         if grid.scanned is not None:
-            legs = scan.joined(
+            legs = scan.with_continuous_phase(
                 legs, self.variant.model, grid.lane_places[grid.scanned], float(self.stepping.end)
             )
         stepping = self.stepping

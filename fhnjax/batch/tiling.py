@@ -23,7 +23,7 @@ from fhnjax.solve.planning.choice import Needs
 from fhnjax.solve.planning.configuration import history_bytes
 from fhnjax.system.batch import Bundles
 
-Dimensions = frozenset[int]
+DimensionSet = frozenset[int]
 
 _WIDTHS = sorted({1, 2, 4, 8} | {factor << power for factor in (3, 4) for power in range(2, 20)})
 # Neurons times lanes whose state stays in a core's second-level cache.
@@ -59,8 +59,8 @@ class Layout(NamedTuple):
 
     lanes: int
     # The dimensions along which a tile's points agree, and those along which a bundle's points do.
-    shared: Dimensions
-    bundled: Dimensions
+    shared: DimensionSet
+    bundled: DimensionSet
     bundles: Bundles
     # The cost of a lane, over that of one in a tile that shares everything.
     effort: float
@@ -104,7 +104,7 @@ def cheapest_layout(
     overhead = (_GPU_OVERHEAD if capacity.is_gpu else _OVERHEAD) / variant.size
 
     @functools.cache
-    def sets(dimensions: Dimensions) -> list[tuple[Points, Int[np.ndarray, " set"]]]:
+    def sets(dimensions: DimensionSet) -> list[tuple[Points, Int[np.ndarray, " set"]]]:
         """In each group, one point of every set that agrees along the dimensions, and the sets' sizes."""
         found = (
             np.unique(_keys(variant, x, dimensions), return_index=True, return_counts=True) for x in groups
@@ -146,7 +146,7 @@ def _widths(sizes: Int[np.ndarray, " set"], most: int, capacity: Capacity) -> li
 
 
 def _widest_on_gpu(variant: Variant, config: SolverConfig, capacity: Capacity, needs: Needs) -> int:
-    """By a guess at the memory. The compiled program has the last word: see `work.fitted`."""
+    """By a guess at the memory. The compiled program has the last word: see `work.fitting_width`."""
     model, state = variant.model, variant.model.state_size
     values = (3 * RING_UNIT * state + 4 * variant.slots) * np.dtype(config.dtype).itemsize
     per_lane = values + history_bytes(config, model)
@@ -185,7 +185,7 @@ def _widest(variant: Variant, config: SolverConfig, capacity: Capacity) -> int:
 
 
 def _ways_to_share(
-    variant: Variant, config: SolverConfig, timing: Dimensions, with_bundles: bool
+    variant: Variant, config: SolverConfig, timing: DimensionSet, with_bundles: bool
 ) -> Iterator[Layout]:
     """Layouts that are yet to be given a width."""
     grid = variant.grid
@@ -193,7 +193,7 @@ def _ways_to_share(
     noise = frozenset([len(grid.shape) - 1] * variant.model.is_noisy)
     choices = list(dict.fromkeys([timing | noise, timing, noise, frozenset()]))
 
-    def way(shared: Dimensions, bundled: Dimensions, width: int) -> Layout:
+    def way(shared: DimensionSet, bundled: DimensionSet, width: int) -> Layout:
         bundles = Bundles(*(width if x <= bundled and not x <= shared else 1 for x in (timing, noise)))
         reads = _OWN_TIMING if bundles.delays == 1 else _BUNDLED_TIMING
         draws = _OWN_NOISE / bundles.seeds + _BUNDLED_NOISE * (bundles.seeds > 1)
@@ -208,7 +208,7 @@ def _ways_to_share(
                 yield way(shared, bundled, width)
 
 
-def _timing_dimensions(variant: Variant) -> Dimensions:
+def _timing_dimensions(variant: Variant) -> DimensionSet:
     """Those along which the points of one leg differ in their timing."""
     grid, model = variant.grid, variant.model
     reached = {d: place.reaches(model.sections()) for d, place in grid.lane_places.items()}
@@ -218,7 +218,7 @@ def _timing_dimensions(variant: Variant) -> Dimensions:
     return frozenset(swept + [len(grid.shape) - 1] * is_drawn) - {grid.scanned}
 
 
-def _keys(variant: Variant, points: Points, dimensions: Dimensions) -> Int[np.ndarray, " point"]:
+def _keys(variant: Variant, points: Points, dimensions: DimensionSet) -> Int[np.ndarray, " point"]:
     """Equal for points that agree along the dimensions."""
     shape = variant.grid.shape
     indices, keys = np.unravel_index(points, shape), np.zeros(len(points), np.int64)

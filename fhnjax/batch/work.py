@@ -16,7 +16,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from fhnjax.batch import parts
+from fhnjax.batch import splitting
 from fhnjax.errors import FhnjaxWarning, is_out_of_memory
 from fhnjax.solve import kernel
 from fhnjax.solve.checkpoint import Checkpoint
@@ -61,17 +61,17 @@ class Work(NamedTuple):
     snapshot: Snapshot | None = None
 
     def part(self, first: int, width: int) -> "Work":
-        batches = [parts.part_of(each, first, width) for each in self.batches]
+        batches = [splitting.part_of(each, first, width) for each in self.batches]
         return self._replace(batches=batches, elements=self.elements * width // self.batches[0].lanes)
 
 
 def program(work: Work, device: Any, leg: int = 0) -> jax.stages.Compiled:
     """The code for one chunk on a GPU. It is compiled ahead of its first call, which shows what it needs."""
     with on_cpu():
-        leaves, outline = jax.tree.flatten(
+        leaves, treedef = jax.tree.flatten(
             jax.eval_shape(_same, (work.batches[leg], work.stepping, work.observers))
         )
-        return _program(outline, tuple(leaves), work.config, device, work.elements)
+        return _program(treedef, tuple(leaves), work.config, device, work.elements)
 
 
 def _same(x: Any) -> Any:
@@ -80,9 +80,9 @@ def _same(x: Any) -> Any:
 
 @functools.lru_cache(32)
 def _program(
-    outline: Any, leaves: tuple[Any, ...], config: SolverConfig, device: Any, elements: int
+    treedef: Any, leaves: tuple[Any, ...], config: SolverConfig, device: Any, elements: int
 ) -> jax.stages.Compiled:
-    compiled, given = kernel.compiled(device.platform, elements), jax.tree.unflatten(outline, leaves)
+    compiled, given = kernel.compiled(device.platform, elements), jax.tree.unflatten(treedef, leaves)
     sharding = jax.sharding.make_single_device_sharding(device)
     *given, carries, span = jax.tree.map(
         lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=sharding, weak_type=x.weak_type),
@@ -110,7 +110,7 @@ def fitting_width(work: Work, device: Any) -> int:
         if needed <= work.memory or needed > 0.9 * before:
             break
         while width > 1 and needed * width / tried > work.memory:
-            width = parts.halved(width, bundles)
+            width = splitting.halved(width, bundles)
         before = needed
     return width
 
@@ -125,9 +125,9 @@ class Leg:
         number: int = 0,
         start: Checkpoint | None = None,
         *,
-        lends: bool = False,
+        reuses_buffers: bool = False,
     ) -> None:
-        """If it `lends`, its history lives in the buffers of this thread's last tile."""
+        """With `reuses_buffers`, its history lives in the buffers of this thread's last tile."""
         self.stepping = work.stepping.of_leg(number) if number else work.stepping
         self.step, self.steps = 0, int(self.stepping.steps - self.stepping.first_step)
         self.unit, self._device = work.config.chunk_unit, device
@@ -135,7 +135,11 @@ class Leg:
         with on(device):
             compiled = kernel.compiled(device.platform, work.elements, is_small=work.is_small)
             given = work.batches[number], self.stepping, work.observers
-            spare = _borrow(work.batches[number], self.stepping, work.config, device) if lends else None
+            spare = (
+                _reused_buffers(work.batches[number], self.stepping, work.config, device)
+                if reuses_buffers
+                else None
+            )
             self.carries: Carries = compiled.begin(*given, work.config, start, spare)
             self._advance = functools.partial(compiled.advance, *given, work.config)
             if work.config.for_gpu:
@@ -176,14 +180,17 @@ def perform(work: Work, device: Any, report: Report) -> list[Solved]:
             if width == 1 or not is_out_of_memory(error):
                 raise
         message = f"A tile of {width:,} runs ran out of memory, and is solved in halves. A smaller tile_size"
-        warnings.warn(f"{message} spares the lost time.", FhnjaxWarning, stacklevel=1)
+        warnings.warn(f"{message} avoids the failed attempt.", FhnjaxWarning, stacklevel=1)
         vars(_spare).clear()
-        width, work = parts.halved(width, work.batches[0].bundles), work._replace(snapshot=None)
+        width, work = splitting.halved(width, work.batches[0].bundles), work._replace(snapshot=None)
 
 
 def _in_parts(work: Work, width: int, device: Any, report: Report) -> list[Solved]:
     legs, lanes, resumed, start = len(work.batches), work.batches[0].lanes, work.snapshot, None
-    count, lends = legs * math.ceil(lanes / width), legs == 1 and not (work.is_small or work.config.for_gpu)
+    count, reuses_buffers = (
+        legs * math.ceil(lanes / width),
+        legs == 1 and not (work.is_small or work.config.for_gpu),
+    )
     earlier: list[np.ndarray] = []  # the leaves of the finished legs' results
 
     def snapshot() -> Snapshot:
@@ -192,11 +199,11 @@ def _in_parts(work: Work, width: int, device: Any, report: Report) -> list[Solve
     for number in range(first := resumed.leg if resumed else 0, count):
         if number == first or number % legs == 0:
             part = work.part(number // legs * width, width)
-        leg = Leg(part, device, number % legs, start, lends=lends)
+        leg = Leg(part, device, number % legs, start, reuses_buffers=reuses_buffers)
         if resumed is not None:
-            outline: Any = jax.tree.structure(leg.carries)
-            leg.carries = outline.unflatten(resumed.arrays[: outline.num_leaves])
-            leg.step, earlier, resumed = resumed.step, resumed.arrays[outline.num_leaves :], None
+            treedef: Any = jax.tree.structure(leg.carries)
+            leg.carries = treedef.unflatten(resumed.arrays[: treedef.num_leaves])
+            leg.step, earlier, resumed = resumed.step, resumed.arrays[treedef.num_leaves :], None
         elif number:
             report(number / count, snapshot)
         solved = leg.advance()
@@ -206,16 +213,16 @@ def _in_parts(work: Work, width: int, device: Any, report: Report) -> list[Solve
         earlier = [*earlier, *jax.tree.leaves(solved)]
         # What was recalled belongs to this leg's delays and weights.
         start = leg.checkpoint()._replace(recalled=None) if (number + 1) % legs else None
-        _spare.buffers = getattr(leg.carries[0], "buffers", None) if lends else None
+        _spare.buffers = getattr(leg.carries[0], "buffers", None) if reuses_buffers else None
         leg.carries = []  # The next leg needs the room.
     found = jax.tree.unflatten(jax.tree.structure([solved] * count), earlier)
-    return [parts.joined(found[k::legs], lanes) for k in range(legs)]
+    return [splitting.joined(found[k::legs], lanes) for k in range(legs)]
 
 
-def _borrow(batch: Batch, stepping: Stepping, config: SolverConfig, device: Any) -> Any:
+def _reused_buffers(batch: Batch, stepping: Stepping, config: SolverConfig, device: Any) -> Any:
     """The buffers of this thread's last tile if it was of the same kind, or else new ones."""
-    leaves, outline = jax.tree.flatten(batch)
-    kind = (config, device, outline, [x.shape for x in leaves])
+    leaves, treedef = jax.tree.flatten(batch)
+    kind = (config, device, treedef, [x.shape for x in leaves])
     spare = vars(_spare).pop("buffers", None)
     if spare and kind == getattr(_spare, "kind", None) and not kernel.is_lane_by_lane(batch, config):
         return spare

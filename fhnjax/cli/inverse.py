@@ -157,7 +157,7 @@ def _estimate_table(found: Any) -> dict[str, Any]:
         columns = _fields(posterior, "median low high rhat ess")
         rows = {path: {key: x[path] for key, x in columns.items()} for path in posterior.median}
         parameters = {path: x | rows.pop(path) for path, x in parameters.items()}
-        table["posterior"] = _fields(posterior, "converged divergences doubts") | {"noise": rows}
+        table["posterior"] = _fields(posterior, "converged divergences notes") | {"noise": rows}
     return {"parameters": _with_edges(parameters, found)} | table
 
 

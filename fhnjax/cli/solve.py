@@ -55,7 +55,7 @@ def run(
     wanted = plot_options(experiment.jobs.get("plot", {}), is_sweep=False)
     if is_drawn := "plot" in experiment.jobs:
         picture = picture_beside(store).with_suffix(".gif" if wanted.get("kind") == "animation" else ".png")
-        pictures.require_free(picture, overwrite, is_animation=picture.suffix == ".gif")
+        pictures.require_free(picture, overwrite, is_animation=picture.suffix == ".gif", store=store)
     with _interruptible(f"What was saved is kept in {store}"):
         result = fhn.run(experiment, out=store, overwrite=overwrite, **options)
     sizes = f"{counted(result.sizes['time'], 'sample')} of {counted(result.sizes['neuron'], 'neuron')}"
@@ -101,7 +101,7 @@ def sweep(
 
         experiment = load_for("sweep", file)
         wanted = plot_options(experiment.jobs.get("plot", {}), is_sweep=True)
-        pictures.require_free(picture, overwrite)
+        pictures.require_free(picture, overwrite, store=store)
         options: dict[str, Any] = {"seeds": seeds, "check": check}
         options |= {"refine": refine and (experiment.refine or True), "tile_size": tile_size}
         options |= {"device": device, "scheduler": scheduler, "workers": workers}

@@ -33,18 +33,23 @@ def folder_in(out: str | Path, name: str) -> Path:
     return local_path(out, "out") / name
 
 
-def require_free(path: Path, overwrite: bool, *, is_animation: bool = False) -> None:
-    """Refuse a path to which no picture may be written. Call this first, so that no solving is wasted."""
+def require_free(
+    path: Path, overwrite: bool, *, is_animation: bool = False, store: Path | None = None
+) -> None:
+    """Refuse a path to which no picture may be written. Call this first, so that no solving is wasted.
+
+    `store` is a result that `overwrite` would replace too.
+    """
     if is_animation and path.suffix.lower() != ".gif":
         raise InputError(f"{path} is not the name of an animation. End it with .gif.")
     if not is_animation and path.suffix.lower() not in _METADATA:
         raise InputError(f"{path} is not the name of a picture. End it with .png, .svg or .pdf.")
     single_file.require_plain(path)
     if path.exists() and not overwrite and not _is_own(path.read_bytes()):
-        raise InputError(
-            f"{path} exists, and fhnjax did not draw it or it has been edited since. "
-            "Choose another name, or replace it with --overwrite."
-        )
+        fix = "Choose another name, or replace it with --overwrite."
+        if store is not None and store.exists():
+            fix = f"Move the picture away. --overwrite would replace it, but also the result in {store}."
+        raise InputError(f"{path} exists, and fhnjax did not draw it or it has been edited since. {fix}")
     single_file.scratch_beside(path).cleanup()
 
 

@@ -45,6 +45,8 @@ def model_of(result: xarray.Dataset, given: "Model | None") -> "Model":
     stored = _comparable(result.attrs["experiment"]) if "experiment" in result.attrs else described
     if "landmarks" not in described["neuron"] and getattr(given.neuron, "landmarks", None):
         stored["neuron"].pop("landmarks", None)
+    if "labels" not in stored.get("network", {}):  # Older stores lack those of a DataArray.
+        described.get("network", {}).pop("labels", None)
     if "resolution" not in described.get("space", {}):
         stored.get("space", {}).pop("resolution", None)
     for name in given.sections():

@@ -232,7 +232,8 @@ class Model(Frozen):
         """A checked copy with new values at dotted paths: `model.replace({"coupling.strength": 0.2})`.
 
         A path may also stand for a whole part, as in `{"network": graph, "couplings.inner": None}`. The
-        values may be traced, so this works under `jax.grad` and `jax.vmap`.
+        values may be traced, so this works under `jax.grad` and `jax.vmap`. As in the constructor, a model
+        without any coupling gets `Diffusive(1.0)`, so uncouple neurons with a strength of 0.
         """
         parts = self.sections()
         if whole := {path: part for path, part in changes.items() if paths.is_whole(parts, path)}:

@@ -4,6 +4,7 @@ The function never sees the lane axis, so a `jnp.mean` inside it cannot mix two 
 """
 
 import contextlib
+import dataclasses
 import inspect
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -13,6 +14,17 @@ import jax.numpy as jnp
 
 from fhnjax.errors import InputError
 from fhnjax.model.values import brief
+
+
+def require_free_field_names(subclass: type, base: type) -> None:
+    """A field of a user's subclass must not hide a method that fhnjax calls."""
+    inherited = {field.name for field in dataclasses.fields(base)}
+    for name in (x.name for x in dataclasses.fields(subclass) if x.name not in inherited):
+        if isinstance(hidden := getattr(base, name, None), property) or callable(hidden):
+            raise InputError(
+                f"{subclass.__name__} has the field {name!r}, which {base.__name__} uses for a method. "
+                "Give the field another name."
+            )
 
 
 class UserCall(NamedTuple):

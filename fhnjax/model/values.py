@@ -205,7 +205,8 @@ def _refuse_where(bad: Any, array: Any, path: str, wanted: str) -> None:
 def whole(value: Any, path: str, lowest: int, highest: int | None = None) -> int:
     """`value` as an int. 4.0 passes, since a range of values comes as floats; 4.5 does not."""
     is_number = isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
-    if not (is_number and float(value).is_integer() and lowest <= value <= (highest or np.inf)):
+    most = np.inf if highest is None else highest
+    if not (is_number and float(value).is_integer() and lowest <= value <= most):
         span = f"of at least {lowest}" if highest is None else f"from {lowest} to {highest}"
         raise InputError(f"{path} is {brief(value)}. Give a whole number {span}.")
     return int(value)

@@ -65,12 +65,12 @@ def lattice(
     if (shape := shape_of(result, shape)) is None:
         raise InputError("This network is no lattice with two axes. Give its rows and columns as shape.")
     ax = style.axes_or_new(ax)
-    _image(ax, values.reshape(shape), variable, None)
+    _image(ax, values.reshape(shape), variable, runs.finite_range(values))
     style.set_title(ax, *phrases)
     return ax
 
 
-def _image(ax: Axes, values: np.ndarray, variable: str, limits: tuple[float, float] | None) -> Any:
+def _image(ax: Axes, values: np.ndarray, variable: str, limits: tuple[float, float]) -> Any:
     image = ax.imshow(values, cmap=style.COLOUR_MAP, origin="lower", clim=limits)
     ax.set(xlabel="column", ylabel="row", facecolor=style.UNDEFINED)
     ax.figure.colorbar(image, ax=ax, label=readable(variable))
@@ -87,8 +87,9 @@ def animation(
 ) -> FuncAnimation:
     """Play a run: a lattice or a field as an image, and any other network as a dot for each neuron.
 
-    It has at most 200 frames, evenly spread. Keep it with `.save("run.gif")`, or show it in a notebook with
-    `IPython.display.HTML(x.to_jshtml())`.
+    The animation has at most 200 frames, evenly spread. With more than about 20 cycles in the `window` the
+    frames skip spikes, and a wave may seem to stand still or to run backwards. Keep the animation with
+    `.save("run.gif")`, or show it in a notebook with `IPython.display.HTML(x.to_jshtml())`.
 
     Args:
         result: A run. A spatial run shows its first neuron, and in three dimensions the middle plane.

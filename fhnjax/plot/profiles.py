@@ -43,8 +43,15 @@ def _one_run(part: xarray.Dataset, measure: str) -> tuple[xarray.DataArray, list
     part, own = cuts.directions(part)[0], own_dimensions(part, measure)
     if part.sizes.get("seed", 1) == 1 or own == ["neuron"]:
         part = part.isel(seed=0) if "seed" in part.dims else part
-        return part[measure], cuts.fixed_phrases(part)
-    return part[measure].mean("seed"), [f"mean of {part.sizes['seed']:,} seeds", *cuts.fixed_phrases(part)]
+        return part[measure], _phrases(part)
+    return part[measure].mean("seed"), [f"mean of {part.sizes['seed']:,} seeds", *_phrases(part)]
+
+
+def _phrases(part: xarray.Dataset) -> list[str]:
+    """The fixed values, and a count of the runs that are left out, which would otherwise not show."""
+    status = part["status"].values
+    absent = f"{np.count_nonzero(status):,} of {status.size:,} runs failed or unsolved"
+    return [*cuts.fixed_phrases(part), *[absent] * bool(status.any())]
 
 
 def _along(result: xarray.Dataset, x: str | None, at: cuts.At) -> tuple[xarray.Dataset, str | None]:
@@ -161,7 +168,7 @@ def bifurcation(
     ax.update_datalim([(across[0], 1), (across[-1], 1)], updatey=False)
     ax.autoscale_view()
     ax.set_ylabel(readable("interval"))
-    style.set_title(ax, *cuts.fixed_phrases(part), "no intervals" * (not ax.lines))
+    style.set_title(ax, *_phrases(part), "no intervals" * (not ax.lines))
     style.legend_below(ax, ax.get_legend_handles_labels()[0])
     return ax
 
@@ -182,8 +189,8 @@ def matrix(result: xarray.Dataset, measure: str, at: cuts.At, ax: Axes) -> xarra
 
 
 def _image(ax: Axes, values: xarray.DataArray, label: str) -> None:
-    # The colour range leaves out the diagonal, whose ones would make all other correlations look pale.
-    apart = values.values[np.eye(len(values), values.shape[1]) == 0]
+    # The colour range leaves out a diagonal of ones, which would make all other correlations look pale.
+    apart = values.values[(np.eye(len(values), values.shape[1]) == 0) | ~np.isclose(values.values, 1)]
     size = float(np.abs(apart[np.isfinite(apart)]).max(initial=0)) or 1.0
     image = ax.imshow(
         values,
@@ -234,6 +241,9 @@ def connectivity(
     if wanted.shape != values.shape:
         raise InputError(f"The target has the shape {wanted.shape}. Give one of the shape {values.shape}.")
     _image(axes[1], values.copy(data=wanted), "target")
+    size = max(ax.images[0].get_clim()[1] for ax in axes[:2])
+    for ax in axes[:2]:
+        ax.images[0].set_clim(-size, size)
     upper = np.triu_indices(len(wanted), 1)
     pairs = wanted[upper], values.values[upper]
     axes[2].plot(*pairs, ".", color=style.LINE_COLOURS[0], markersize=3, rasterized=True)

@@ -120,10 +120,14 @@ def extent(run: xarray.Dataset, values: np.ndarray) -> tuple[float, float]:
         sizes = np.abs(np.where(finite, values, 0)).max(1)[finite.any(1)]
         usual = np.median(sizes[: (len(sizes) + 1) // 2])
         finite &= np.abs(values) <= _BLOW_UP * max(min(usual, _BLOW_UP * max(sizes[0], 1)), 1)
-    low, high = (
-        float(values.min(where=finite, initial=np.inf)),
-        float(values.max(where=finite, initial=-np.inf)),
-    )
+    return finite_range(values[finite])
+
+
+def finite_range(values: np.ndarray) -> tuple[float, float]:
+    """The lowest and highest finite value."""
+    if not (finite := values[np.isfinite(values)]).size:
+        return -1.0, 1.0
+    low, high = float(finite.min()), float(finite.max())
     # Stretching a scale over rounding would show it as activity.
     return (low, high) if high - low > 1e-12 * max(abs(low), abs(high)) else (low - 0.5, high + 0.5)
 

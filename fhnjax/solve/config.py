@@ -89,7 +89,7 @@ class Stepping(NamedTuple):
     ring: Any  # steps of history in use
     rtol: Any
     atol: Any
-    patience: Any  # adaptive steps allowed per sample
+    most_attempts: Any  # adaptive steps allowed per sample
     # Where a leg begins. With adaptive steps, this and `steps` count samples.
     first_step: Any = np.int32(0)
 

@@ -36,7 +36,7 @@ class Load(NamedTuple):
         return Load(runs * (model.size + edges / 4), steps)
 
 
-class Placement(NamedTuple):
+class DeviceChoice(NamedTuple):
     devices: list[Any]
     # Why a GPU that is there was left idle.
     note: str = ""
@@ -57,21 +57,21 @@ class SolvedOn:
     device: str = dataclasses.field(default="cpu", compare=False)
     device_note: str = dataclasses.field(default="", compare=False)
 
-    def placed(self, placement: Placement) -> Any:
-        return dataclasses.replace(self, device=placement.kind, device_note=placement.note)
+    def on_devices(self, device_choice: DeviceChoice) -> Any:
+        return dataclasses.replace(self, device=device_choice.kind, device_note=device_choice.note)
 
 
 def is_gpu(device: Any) -> bool:
     return device.platform not in _CPU_PLATFORMS
 
 
-def place(device: str | None, load: Load, cores: int) -> Placement:
+def choose_devices(device: str | None, load: Load, cores: int) -> DeviceChoice:
     """Where to solve, if the CPU would spend so many `cores` on the load."""
     is_small = load.neurons < _NEURONS_PER_CORE * cores or load.neurons * load.steps < _WORK_PER_CORE * cores
     devices = find_devices(device)
     if device is None and devices[0].platform != "cpu" and is_small and (cpus := _cpus()):
-        return Placement(cpus, TOO_SMALL)
-    return Placement(devices)
+        return DeviceChoice(cpus, TOO_SMALL)
+    return DeviceChoice(devices)
 
 
 def find_devices(device: str | None) -> list[Any]:

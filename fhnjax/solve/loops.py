@@ -153,9 +153,8 @@ def when(config: SolverConfig, condition: Array, change: Callable[[T], T], x: T)
     """`lax.cond` copies what passes through it, even a whole history. A loop of one turn does not."""
     if config.reversible_steps is not None:
         return lax.cond(condition, change, lambda same: same, x)
-    return lax.while_loop(lambda now: now[0], lambda now: (jnp.array(False), change(now[1])), (condition, x))[
-        1
-    ]
+    _, x = lax.while_loop(lambda now: now[0], lambda now: (jnp.array(False), change(now[1])), (condition, x))
+    return x
 
 
 def chosen(condition: Array, new: T, old: T) -> T:

@@ -72,7 +72,7 @@ class Simulator:
         reversible: bool,
     ) -> None:
         require_plannable(model)
-        self._planned, self._outline = model, _outline(model)
+        self._planned, self._parts = model, _parts_of(model)
         self._reads_edges = any(each.reads_edges for each in (measures or {}).values())
         batch = Batch.of(model, 0, reads_edges=self._reads_edges)
         requirements, self._delays = Requirements.of([batch]), (0.0, np.inf)
@@ -100,7 +100,7 @@ class Simulator:
     def __call__(self, model: Model, seed: Any = 0) -> Solution:
         """`model` may differ from the planned one in any number, but not in its edges or its parts."""
         require_model(model)
-        if differing := sorted(_outline(model) ^ self._outline):
+        if differing := sorted(_parts_of(model) ^ self._parts):
             raise InputError(
                 f"Only one of this model and the planned one has {differing[0]}. Make a new simulator."
             )
@@ -144,7 +144,7 @@ class Simulator:
         for (_, bound), lowest in system.lowest.items():
             in_range &= jnp.all(lowest > 0 if bound == "positive" else lowest >= 0)
         for links in system.links:
-            in_range &= links.coupling.keeps_its_plan(links.wiring)
+            in_range &= links.coupling.instant_edges_unchanged(links.wiring)
         status = jnp.where(in_range, status, Status.OUT_OF_RANGE.value)[0]
         values = results[0] if self._measures is None else dict(zip(self._measures, results, strict=True))
         # A product, unlike a choice, puts NaN in the gradient as well.
@@ -168,7 +168,7 @@ def _edges(model: Model) -> list[Any]:
     return [model.network.topology, *(each.topology for each in model.projections().values())]
 
 
-def _outline(model: Model) -> set[str]:
+def _parts_of(model: Model) -> set[str]:
     """The parts and the optional numbers that a model has. The plan rests on them."""
     found = set()
     for place, part in model.parts():

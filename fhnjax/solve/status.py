@@ -18,7 +18,7 @@ class Status(enum.IntEnum):
 
 EXPLANATIONS = {
     Status.DIVERGED: "diverged: the equations blow up there, or time.dt is too large for them",
-    Status.SOLVER_FAILED: "defeated the solver: try a smaller time.dt, looser tolerances or another solver",
+    Status.SOLVER_FAILED: "could not be solved: try a smaller time.dt, looser tolerances or another solver",
     Status.OUT_OF_RANGE: "had a value outside the range that the run was planned for",
 }
 

@@ -89,13 +89,13 @@ class Synchrony:
         """How unlike the rates are in an arbitrary synchronous state. A run at rest would not show that."""
         system = self.system
         state = self.onto({name: x + 0.37 for name, x in system.start.items()})
-        recalled = jax.tree.map(lambda x: x[:, 0], system.recall(Swaying(state)))
+        recalled = jax.tree.map(lambda x: x[:, 0], system.recall(ProbePast(state)))
         rates = system.rates(t, state, recalled)
         return self.distance({name: jnp.broadcast_to(x, state[name].shape) for name, x in rates.items()})
 
 
 @dataclasses.dataclass
-class Swaying:
+class ProbePast:
     """A synchronous past that differs from one delay to the next."""
 
     state: State

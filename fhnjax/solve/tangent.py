@@ -29,10 +29,11 @@ from fhnjax.solve.sync_manifold import Synchrony
 from fhnjax.system import draws
 from fhnjax.system.system import Recalled, System
 
-# Steps between two looks at the tangents. It is the same for every tile, so that results are too.
+# Steps between two renormalizations. It is the same for every tile, so that results are too.
 _SPACING = 16
-# The present can pass through 0 while the history does not. A size over several looks never does.
-_LOOKS = 16
+# The present can pass through 0 while the history does not. The size is therefore averaged
+# over this many renormalizations.
+_AVERAGED = 16
 SEGMENTS = 8
 # A trend among the segments counts from this many standard errors on. Chance gives that once in 140 runs.
 _TREND = 4
@@ -75,8 +76,8 @@ class _Tangent(NamedTuple):
 class _Loop(NamedTuple):
     carry: Carry
     tangent: _Tangent
-    # The logarithms of sizes at the latest looks: of each tangent, and then of the first in other norms.
-    levels: Float[Array, "look size lane"]
+    # The logarithms of the latest sizes: of each tangent, and then of the first tangent in other norms.
+    levels: Float[Array, "latest size lane"]
     distance: Lanes  # the furthest that the run has strayed from synchrony in one block
     growth: Float[Array, "window size lane"]
     duration: Float[Array, " window"]
@@ -116,10 +117,12 @@ class TangentDriver:
         if self.synchrony is not None:
             distance = self.synchrony.imbalance(self.stepping.end).astype(distance.dtype)
         sums = jnp.zeros((1 + SEGMENTS, *level.shape)), jnp.zeros(1 + SEGMENTS)
-        return _Loop(carry, tangent, jnp.stack([level] * (_LOOKS if self.count == 1 else 1)), distance, *sums)
+        return _Loop(
+            carry, tangent, jnp.stack([level] * (_AVERAGED if self.count == 1 else 1)), distance, *sums
+        )
 
     def advance(self, loop: _Loop, span: loops.Span) -> _Loop:
-        return loops.over_steps(self.config, span, _SPACING, self._to_next_look, loop)
+        return loops.over_steps(self.config, span, _SPACING, self._to_next_renormalization, loop)
 
     def finish(self, loop: _Loop) -> Ending:
         rates = loop.growth / loop.duration[:, None, None]
@@ -202,7 +205,7 @@ class TangentDriver:
         after = after._replace(progress=after.progress._replace(state=self._onto(state)), buffers=buffers)
         return loop._replace(carry=driver.without_fresh(after), tangent=tangent, distance=distance)
 
-    def _to_next_look(self, index: Array, loop: _Loop) -> _Loop:
+    def _to_next_renormalization(self, index: Array, loop: _Loop) -> _Loop:
         blocks, stepping = _SPACING // self.config.block, self.stepping
         loop = lax.fori_loop(0, blocks, lambda j, now: self._block(index * blocks + jnp.int32(j), now), loop)
         tangent, reached, shift = self._normalized(loop.tangent)

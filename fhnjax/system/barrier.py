@@ -19,8 +19,8 @@ _barrier.multiple_results = True
 
 
 def barrier(values: T) -> T:
-    leaves, outline = jax.tree.flatten(values)
-    return jax.tree.unflatten(outline, _barrier.bind(*leaves)) if leaves else values
+    leaves, treedef = jax.tree.flatten(values)
+    return jax.tree.unflatten(treedef, _barrier.bind(*leaves)) if leaves else values
 
 
 def _past_zeros(values: Any) -> list[Any]:

@@ -120,8 +120,8 @@ class Batch(Frozen):
     ) -> "Batch":
         """This batch, which is that of `model`, with one value per lane at each of the places."""
         # This runs for every tile, and `eqx.tree_at` takes a millisecond.
-        (leaves, outline), wirings, weights = jax.tree.flatten(self.parts), self.wirings, dict[Any, Any]()
-        positions = jax.tree.unflatten(outline, range(len(leaves)))
+        (leaves, treedef), wirings, weights = jax.tree.flatten(self.parts), self.wirings, dict[Any, Any]()
+        positions = jax.tree.unflatten(treedef, range(len(leaves)))
         for place, lanes in values.items():
             if (path := place.network) is not None:
                 network = model.networks()[path]
@@ -136,7 +136,7 @@ class Batch(Frozen):
                 place: weights[x.path] for place, x in model.projections().items() if x.path in weights
             }
             wirings = wirings | _wired(model, model, changed, reads_edges=True)
-        parts = jax.tree.unflatten(outline, leaves)
+        parts = jax.tree.unflatten(treedef, leaves)
         return Batch(
             parts, wirings, self.groups, seeds.astype(np.uint32), self.n, fingerprint=self.fingerprint
         )

@@ -15,7 +15,7 @@ from fhnjax.model.space.box import AXES
 from fhnjax.model.space.mesh import mesh_of
 from fhnjax.model.space.profile import Profile
 from fhnjax.system.batch import Batch
-from fhnjax.system.geometry import Points
+from fhnjax.system.geometry import PointGeometry
 from fhnjax.system.resolver import Resolver
 from fhnjax.system.segments import Segments
 
@@ -23,7 +23,7 @@ Nodal = Float[Array, "... node"]
 Jumps = Float[Array, " contact"]
 
 
-class Domain(Points):
+class Domain(PointGeometry):
     """Within a spatial run the last axis of every array runs over nodes, where otherwise it has lanes.
 
     With the mass matrix M of the unit box, diffusion is -diffusion · (Λ + strength · M⁻¹ Jᵀ J) u. Λ is
@@ -39,7 +39,7 @@ class Domain(Points):
         self.diffusion = jnp.asarray(space.diffusion, dtype)[0]
         self.strength: Any = 0.0
         if self.mesh.pieces:  # The strength is one number, which owes nothing to the mesh.
-            resolver = Resolver(batch, Points(self.n, 1))
+            resolver = Resolver(batch, PointGeometry(self.n, 1))
             self.strength = resolver.part("coupling", coupling, dtype).strength[0]
         self.weights = jnp.asarray(self.mesh.weights, dtype)
         self.contacts = copied(self.mesh.contacts)
@@ -130,9 +130,9 @@ class Domain(Points):
         return -self.diffusion * (inner + self.strength * self.spread(self.jumps(u)))
 
 
-def geometry_of(batch: Batch, dtype: Any, *, for_gpu: bool) -> Points:
+def geometry_of(batch: Batch, dtype: Any, *, for_gpu: bool) -> PointGeometry:
     return (
-        Points(batch.n, batch.lanes)
+        PointGeometry(batch.n, batch.lanes)
         if batch.parts["space"] is None
         else Domain(batch, dtype, for_gpu=for_gpu)
     )

@@ -12,7 +12,7 @@ from fhnjax.model.arrays import Field
 from fhnjax.model.space.profile import Profile
 
 
-class Points:
+class PointGeometry:
     # The nodes of one neuron along each axis of its space.
     mesh_shape: tuple[int, ...] = ()
 

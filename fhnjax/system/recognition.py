@@ -157,9 +157,8 @@ def _convolutions(matrix: _Matrix) -> Iterator[Operator]:
     for shape in shapes:
         for is_periodic in (True, False) if np.ptp(degrees) == 0 else (False,):
             # A few edges from all over rule most shapes out.
-            sample = _offsets(matrix, shape, is_periodic, slice(None, None, 1 + len(matrix.rows) // (8 * n)))[
-                0
-            ]
+            few = slice(None, None, 1 + len(matrix.rows) // (8 * n))
+            sample, _ = _offsets(matrix, shape, is_periodic, few)
             if len(np.unique(sample)) > degrees.max() * (1 if is_periodic else 1.5):
                 continue
             for scale in (largest, np.ones(n)):

@@ -18,7 +18,7 @@ from fhnjax.model.space.profile import Profile
 from fhnjax.model.values import OTHERS, ByGroup, Listed, Rule
 from fhnjax.system import draws
 from fhnjax.system.batch import Batch
-from fhnjax.system.geometry import Points
+from fhnjax.system.geometry import PointGeometry
 from fhnjax.system.wiring import Wiring
 
 PartT = TypeVar("PartT", bound=Part)
@@ -27,7 +27,7 @@ FINITE = "finite"
 
 
 class Resolver:
-    def __init__(self, batch: Batch, geometry: Points) -> None:
+    def __init__(self, batch: Batch, geometry: PointGeometry) -> None:
         self.n, self.seeds, self.geometry = batch.n, jnp.asarray(batch.seeds), geometry
         self._parts, self._groups = batch.parts, batch.groups
         # The smallest of each value that has a sign to keep. A drawn or traced one is still unchecked.

@@ -124,3 +124,9 @@ def test_the_report(tmp_path):
     assert delays["least_unequal"] > 0.01
     assert noise["theorem_1"] == sorted(noise["theorem_1"])
     assert len(list(report.write(tmp_path).glob("*.png"))) == 9
+
+
+def test_the_first_law_refuses_a_forcing_of_only_some_neurons():
+    changes = {"groups": {"left": [0]}, "stimulus": [fhn.Cosine(0.3, 0.1, group="left")]}
+    with pytest.raises(fhn.InputError, match="act on every neuron"):
+        small(Ibrahim2022(1)).replace(changes)

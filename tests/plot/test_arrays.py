@@ -117,3 +117,16 @@ def test_the_command_draws_each_kind_and_may_replace_its_own_animation(tmp_path,
     assert len(list(Path().glob("x_*.png"))) == 4
     with Image.open("x_animation_t=1-2.gif") as film:
         assert film.n_frames == 11
+
+
+def test_pictures_of_arrays_show_failed_runs_and_share_a_scale_with_their_target():
+    measures = ["intervals", "snapshot", "functional_connectivity"]
+    options = {"end": 20, "dt": 0.002, "check": False, "progress": False}
+    grid = fhn.sweep(SHEET, {"neuron.a": [0.5, 0.6]}, measures=measures, seeds=2, **options)
+    figure = connectivity(grid, target=np.full((6, 6), 2.0))
+    assert [ax.images[0].get_clim() for ax in figure.axes[:2]] == [(-2, 2)] * 2
+    grid["snapshot"][:] = 1 + 1e-15 * np.arange(6)
+    assert np.ptp(lattice(grid, "snapshot").images[0].get_clim()) > 0.5
+    grid["status"][0, 1] = 1
+    for draw in (bifurcation, profile):
+        assert "1 of 4 runs failed" in draw(grid, "intervals").get_title()

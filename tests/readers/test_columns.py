@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pytest
 
-from fhnjax.errors import InputError
+from fhnjax.errors import FhnjaxWarning, InputError
 from fhnjax.io.readers import read_columns
 
 BODY = "0,-1.5\n0.5,\n1,2\n"
@@ -71,3 +71,8 @@ def test_one_column_with_decimal_commas(save):
 def test_refusals(save, text, column, message):
     with pytest.raises(InputError, match=re.escape(message)):
         read_columns(save(text), {"u": column})
+
+
+def test_a_sample_that_is_commented_out_is_warned_of_where_rows_give_the_time(save):
+    with pytest.warns(FhnjaxWarning, match="line 4: the comment looks like a sample"):
+        read_columns(save("V\n1\n2\n# 3\n4\n"), {"u": "V"}, sampling_interval=1)

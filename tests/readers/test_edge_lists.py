@@ -115,3 +115,10 @@ def test_limits(save, monkeypatch):
     monkeypatch.setattr(limits, "EDGES", 3)
     with pytest.raises(InputError, match="EDGES"):
         read_network_file(save(NAMED))
+
+
+def test_a_filter_that_shifts_the_numbering_says_so(save):
+    path = save("source,target,type\n0,1,gap\n1,2,gap\n1,2,chem\n2,3,chem\n")
+    assert "neuron 1 comes first" in " ".join(read_network_file(path, where={"type": "chem"}).notes)
+    kept = read_network_file(path, where={"type": "chem"}, numbering="from-0")
+    assert (kept.n, kept.sources.tolist()) == (4, [1, 2])

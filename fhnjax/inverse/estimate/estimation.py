@@ -19,7 +19,7 @@ from fhnjax.inverse.estimate.verdict import Estimate, best_estimate
 from fhnjax.inverse.job import Bars, Job
 from fhnjax.model.model import Model
 from fhnjax.model.values import brief, flag, whole
-from fhnjax.solve.devices import Load, place
+from fhnjax.solve.devices import Load, choose_devices
 from fhnjax.solve.time import Time
 
 # The default and the minimum of each option.
@@ -71,19 +71,21 @@ def find_estimate(
         size[each.rows] = (
             size[each.rows].mean() if each.sign == "positive" else max(size[each.rows].mean(), 0.2)
         )
-    placement = place(job.device, Load.of(model, 1 + free.sum()), 1)
+    device_choice = choose_devices(job.device, Load.of(model, 1 + free.sum()), 1)
     homotopy = Homotopy(
-        Shooter(unknowns, recording, free, guess, job.time, placement.devices[0]), low, high, size
+        Shooter(unknowns, recording, free, guess, job.time, device_choice.devices[0]), low, high, size
     )
     firsts = _starts(guess, free, low, high, size, job.start_count(starts, "estimate.starts"), job.seed)
     with (
         bars("starts", len(firsts)) as bar,
-        concurrent.futures.ThreadPoolExecutor(capacity_of(placement.devices[:1], None, None).workers) as pool,
+        concurrent.futures.ThreadPoolExecutor(
+            capacity_of(device_choice.devices[:1], None, None).workers
+        ) as pool,
     ):
         followed = [(track, bar.update())[0] for track in pool.map(homotopy.follow, firsts)]
     found, best = best_estimate(homotopy, unknowns, recording, followed, notes, (low, high))
     if sampling is not None and (obstacle := _obstacle(found, bounds)):
-        found = dataclasses.replace(found, unsampled=obstacle, notes=[*found.notes, obstacle])
+        found = dataclasses.replace(found, posterior_note=obstacle, notes=[*found.notes, obstacle])
     elif sampling is not None:
         rivals = sorted(
             (x.stages[-1] for x in followed if x.stages and x.horizon is None), key=lambda x: x.squares
@@ -92,9 +94,9 @@ def find_estimate(
         misfit = [
             "The posterior assumes a right model and independent noise, so its intervals are too narrow."
         ]
-        doubts = [*sampled.doubts, *misfit * (found.status == "misfit")]
+        doubts = [*sampled.notes, *misfit * (found.status == "misfit")]
         found = dataclasses.replace(found, posterior=sampled, notes=[*found.notes, *doubts])
-    return found.placed(placement)
+    return found.on_devices(device_choice)
 
 
 def _sampling(posterior: Any, noise: tuple[float, float] | None, seed: int, **given: Any) -> Sampling | None:

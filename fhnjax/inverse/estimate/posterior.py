@@ -28,7 +28,7 @@ class Posterior:
         rhat: The rank-normalised split R-hat, which is 1 where all chains agree.
         ess: The smaller of the bulk and the tail effective sample size.
         divergences: The number of divergent transitions, in which the sampler's integrator went unstable.
-        doubts: Each reason not to trust the samples. `converged` is true if there is none.
+        notes: Each reason not to trust the samples. `converged` is true if there is none.
         samples: The draws in ArviZ's layout, with the groups `posterior`, `sample_stats` and `observed_data`.
         band: The `low` and `high` end of the central 95% of a new recording of u, over time and neuron.
     """
@@ -39,13 +39,13 @@ class Posterior:
     rhat: dict[str, Any]
     ess: dict[str, Any]
     divergences: int
-    doubts: Sequence[str]
+    notes: Sequence[str]
     samples: xarray.DataTree
     band: xarray.Dataset
 
     @property
     def converged(self) -> bool:
-        return not self.doubts
+        return not self.notes
 
     def __repr__(self) -> str:
         draws = self.samples["posterior"].to_dataset()
@@ -60,7 +60,7 @@ class Posterior:
                 f"  {name} = {median:.5g}, from {low:.5g} to {high:.5g}; R-hat {values.attrs['rhat']:.3f}, "
                 f"effective sample size {values.attrs['ess']:,.0f}"
             )
-        return "\n".join([*lines, *self.doubts])
+        return "\n".join([*lines, *self.notes])
 
 
 def diagnostics(draws: Draws) -> tuple[Float[np.ndarray, " parameter"], Float[np.ndarray, " parameter"]]:
@@ -87,7 +87,7 @@ def summarised(
     by_path: Callable[[np.ndarray], dict[str, Any]],
     groups: dict[str, xarray.Dataset],
     band: xarray.Dataset,
-    doubts: list[str],
+    notes: list[str],
 ) -> Posterior:
     """The `Posterior` of the draws. `groups` are ArviZ's groups other than "posterior"."""
     rhat, ess = diagnostics(draws)
@@ -97,17 +97,17 @@ def summarised(
         return ", ".join(np.array(names)[chosen])
 
     if (apart := rhat > _APART).any():
-        doubts.append(
+        notes.append(
             f"The chains disagree about {listed(apart)}, with R-hat up to {rhat.max():.3g}: the posterior "
             "has several modes, or is too wide to explore. The intervals mean nothing. Narrow the bounds."
         )
     elif (few := (rhat > LARGEST_RHAT) | (ess < _LEAST_ESS * len(draws))).any():
-        doubts.append(
+        notes.append(
             f"The chains have not yet mixed in {listed(few)}: R-hat is up to {rhat.max():.3f}, and the "
             f"effective sample size down to {ess.min():.0f}. Raise estimate.draws."
         )
     if divergences:
-        doubts.append(
+        notes.append(
             f"{divergences:,} transitions diverged, so the samples may miss a part of the posterior. Narrow "
             "the bounds, or fix a parameter that the data barely determine."
         )
@@ -119,4 +119,4 @@ def summarised(
     groups = groups | {"sample_stats": groups["sample_stats"].assign_coords(coordinates)}
     tree = xarray.DataTree.from_dict({"posterior": xarray.Dataset(variables, coordinates), **groups})
     median, low, high = map(by_path, np.quantile(draws, [0.5, 0.025, 0.975], (0, 1)))
-    return Posterior(median, low, high, by_path(rhat), by_path(ess), divergences, doubts, tree, band)
+    return Posterior(median, low, high, by_path(rhat), by_path(ess), divergences, notes, tree, band)

@@ -145,7 +145,7 @@ class Sampler:
             dt = self._step()
             draws, statistics = self._chains(dt, rivals, bars)
             band, step_error = self._band(draws, dt)
-        doubts = [
+        notes = [
             f"Half the step changes the log-likelihood by {step_error:.2g} from draw to draw. "
             f"Give a dt below {dt:g}."
         ] * (not step_error <= _LIKELIHOOD_ERROR)
@@ -155,7 +155,7 @@ class Sampler:
             {"time": recording.origin + recording.times},
         )
         groups = {"sample_stats": statistics, "observed_data": observed}
-        return summarised(draws, self.names, self._by_path, groups, band, doubts)
+        return summarised(draws, self.names, self._by_path, groups, band, notes)
 
     def _by_path(self, values: Vector) -> dict[str, Any]:
         x = self.best.x.copy()

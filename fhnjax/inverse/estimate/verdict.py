@@ -51,7 +51,7 @@ class Estimate(SolvedOn):
         edges: For each path with a value per edge, those values with each edge's `source`, `target` and
             `stderr`.
         posterior: The samples and their summary, if they were asked for and could be drawn.
-        unsampled: Why a posterior that was asked for is missing, or "".
+        posterior_note: Why a posterior that was asked for is missing, or "".
         device, device_note: Where the runs were solved, and why a GPU was left idle if one was.
     """
 
@@ -70,12 +70,12 @@ class Estimate(SolvedOn):
     _: dataclasses.KW_ONLY
     edges: dict[str, xarray.DataArray] = dataclasses.field(default_factory=dict)
     posterior: Posterior | None = None
-    unsampled: str = ""
+    posterior_note: str = ""
 
     @property
     def converged(self) -> bool:
         """Whether the search converged, and the posterior too if one was asked for."""
-        is_sampled = not self.unsampled and (self.posterior is None or self.posterior.converged)
+        is_sampled = not self.posterior_note and (self.posterior is None or self.posterior.converged)
         return self.status == "converged" and is_sampled
 
     def __repr__(self) -> str:
@@ -88,7 +88,7 @@ class Estimate(SolvedOn):
             f"The RMS misfit is {self.rms:.4g}, and the fit explains {self.explained:.1%} of the variance of "
             f"u. {self.agreeing} of {self.starts} starts agree."
         )
-        sampled = self.unsampled or ("" if self.posterior is None else repr(self.posterior))
+        sampled = self.posterior_note or ("" if self.posterior is None else repr(self.posterior))
         opening = "Least squares: " * bool(sampled) + _VERDICTS[self.status]
         return "\n".join([opening, *lines, quality, *filter(None, [sampled])])
 

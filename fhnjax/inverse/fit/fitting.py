@@ -41,7 +41,7 @@ def find_fit(
     target: Any,
     bars: Bars,
     measure: Any = "sync_error",
-    weights: Any = 1.0,
+    measure_weights: Any = 1.0,
     scale: Any = "linear",
     separate: Any = False,
     bounds: Any = None,
@@ -58,7 +58,7 @@ def find_fit(
     window: Any = None,
 ) -> Fit:
     paths, time = path_list(parameters, "fit"), Time.of(job.time)
-    options = {"target": target, "weights": weights, "tolerance": tolerance, "scale": scale}
+    options = {"target": target, "measure_weights": measure_weights, "tolerance": tolerance, "scale": scale}
     targets = targets_of(job.model, time, measure, **options)
     unknowns = Unknowns(_with_separate(job.model, paths, separate), paths)
     constraints = Constraints(
@@ -103,7 +103,7 @@ def find_fit(
         learning_curve=search.losses() if is_compromise else np.array(search.values),
         is_compromise=is_compromise,
         notes=[*found.notes, *search.notes()],
-    ).placed(runs.placement)
+    ).on_devices(runs.device_choice)
 
 
 def _with_separate(model: Model, paths: list[str], separate: Any) -> Model:

@@ -61,6 +61,10 @@ class Target(NamedTuple):
         return float(np.sqrt(np.mean(np.asarray(values)[self.counted] ** 2)))
 
     def is_met(self, mean: Float[np.ndarray, "*own"], allowance: float = 0.0) -> bool:
+        """An array on a log scale is judged by relative errors, so that its small entries count too."""
+        if self.is_logarithmic and self.dimensions:
+            errors = self.errors(np.asarray(mean)[self.counted][:, None])[0]
+            return bool(np.sqrt(np.mean(errors**2)) * self.size(self.wanted) <= self.tolerance + allowance)
         return self.size(mean - self.wanted) <= self.tolerance + allowance
 
     def labelled(self, values: Float[np.ndarray, "*own"]) -> Any:
@@ -80,7 +84,7 @@ class Target(NamedTuple):
 
 
 def targets_of(model: Model, time: Time, measure: Any, **options: Any) -> list[Target]:
-    """`options` are the fit's target, weights, tolerance and scale: one for all, or a list by measure."""
+    """Each of the fit's `options`, such as its target, is one for all measures or a list by measure."""
     measures = as_measures(measure, model) if not isinstance(measure, list | tuple) or measure else ()
     if not measures:
         raise InputError("fit.measure is empty. Name at least one measure.")
@@ -103,7 +107,7 @@ def _by_measure(given: Any, key: str, count: int, is_listed: bool) -> Sequence[A
 
 
 def _target(
-    model: Model, time: Time, measure: Measure, target: Any, weights: Any, tolerance: Any, scale: Any
+    model: Model, time: Time, measure: Measure, target: Any, measure_weights: Any, tolerance: Any, scale: Any
 ) -> Target:
     if not isinstance(scale, str) or scale not in _SCALES:
         raise unknown("fit.scale", scale, _SCALES)
@@ -125,7 +129,7 @@ def _target(
         )
     size = float(np.sqrt(np.mean(wanted[counted] ** 2)))
     numbers = {
-        "fit.weights": weights,
+        "fit.measure_weights": measure_weights,
         "fit.tolerance": (1e-3 * size or 1e-6) if tolerance is None else tolerance,
     }
     weight, near = (float(convert(x, path, Rule("model", "positive"))) for path, x in numbers.items())

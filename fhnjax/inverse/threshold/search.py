@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import math
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -20,7 +21,7 @@ from fhnjax.analysis.theorems.pair import pair_guarantee
 from fhnjax.batch.evaluator import Evaluator
 from fhnjax.batch.grid import axis_values
 from fhnjax.batch.unknowns import Unknowns
-from fhnjax.errors import InputError
+from fhnjax.errors import FhnjaxWarning, InputError
 from fhnjax.inverse.job import JITTER, Bars, Job
 from fhnjax.inverse.threshold.crossings import Probe, Search, first_probes, search_all
 from fhnjax.inverse.threshold.result import Threshold, ThresholdCurve
@@ -68,6 +69,11 @@ def find_threshold(
     time = (
         time_for_exponents(job.time, *corners) if isinstance(measure, AbstractExponent) else Time.of(job.time)
     )
+    if isinstance(measure, SyncTime) and target >= time.end:
+        raise InputError(
+            f"threshold.target is {target:g}, and a run to time.end = {time.end:g} cannot show a "
+            f"{measure.name} that long. Raise time.end."
+        )
 
     if names := list(measure.with_defaults(corners[0], time).result_dimensions(corners[0])):
         raise InputError(
@@ -93,18 +99,27 @@ def find_threshold(
         raise InputError(
             f"There is no transverse exponent here, since {NO_SYNCHRONY}. Use a measure's target."
         )
+    if any(evaluate.censored & set(each.bracket) for search in searches for each in search.crossings()):
+        warnings.warn(
+            f"Beside the threshold some seeds do not synchronize by time.end = {time.end:g}, so the mean of "
+            f"{measure.name} is unknown there, and the threshold is unreliable. Raise time.end.",
+            FhnjaxWarning,
+            stacklevel=4,
+        )
 
     bisections = 2 + max(0, math.ceil(math.log2((high - low) / tolerance)))
     bounds = [
         _guarantee(each, job.seed) if parameter == "coupling.strength" else None for each in corners[::2]
     ]
-    placement = evaluate.runs.placement
+    device_choice = evaluate.runs.device_choice
     asked = {"parameter": parameter, "criterion": measure.name, "target": target}
     results = [
-        _result(search, guarantee=bound, bisections=bisections, seeds=seeds, **asked).placed(placement)
+        _result(search, guarantee=bound, bisections=bisections, seeds=seeds, **asked).on_devices(
+            device_choice
+        )
         for search, bound in zip(searches, bounds, strict=True)
     ]
-    return ThresholdCurve(second[0], rows, results).placed(placement) if second else results[0]
+    return ThresholdCurve(second[0], rows, results).on_devices(device_choice) if second else results[0]
 
 
 class _Criterion:
@@ -121,6 +136,8 @@ class _Criterion:
         device: str | None,
     ) -> None:
         self.measure, self.seeds, self.time, self.lacks_synchrony = measure, seeds, time, True
+        # The probes at which some seeds synchronize within the run, and others do not.
+        self.censored: set[float] = set()
         measures = [measure]
         if isinstance(measure, AbstractExponent):
             stderr = dataclasses.replace(measure, stderr=True)  # type: ignore[type-var]
@@ -145,7 +162,9 @@ class _Criterion:
         self.lacks_synchrony &= bool(np.isnan(values).all() and not found.status.all())
         if isinstance(self.measure, SyncTime):
             # A run that never synchronizes counts as doing so at twice its length.
-            values[np.isnan(values) & ~found.status.astype(bool).reshape(-1, count)] = 2 * self.time.end
+            is_late = np.isnan(values[0]) & ~found.status.astype(bool).reshape(-1, count)
+            values[0, is_late] = 2 * self.time.end
+            self.censored |= set(points[0, is_late.any(1) & ~is_late.all(1)].tolist())
         margins = np.zeros(points.shape[1])
         if count > 1:
             margins = scipy.stats.t.ppf(0.975, count - 1) * values[0].std(1, ddof=1) / math.sqrt(count)

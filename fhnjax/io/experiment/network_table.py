@@ -33,8 +33,8 @@ def declared_neurons(table: Table) -> float:
     return sum(sizes) if "sizes" in table else math.prod(sizes)
 
 
-def network_from(table: Table, files: Files, *, may_be_oblong: bool = False) -> Network:
-    """With `may_be_oblong` the matrix need not be square, as a coupling between two groups requires."""
+def network_from(table: Table, files: Files, *, may_be_rectangular: bool = False) -> Network:
+    """With `may_be_rectangular` the matrix need not be square, as a coupling between two groups requires."""
     given = [
         key for key in _NETWORK_SOURCES if key in table and not (key == "weights" and "targets" in table)
     ]
@@ -54,15 +54,15 @@ def network_from(table: Table, files: Files, *, may_be_oblong: bool = False) -> 
         return built(from_edges, "network", table)
     lengths = table.pop("lengths", None)
     if given == ["kind"]:
-        run_seed = table.pop("run_seed", None) if may_be_oblong else None
+        run_seed = table.pop("run_seed", None) if may_be_rectangular else None
         network = chosen(generators.KINDS, "network", "kind", table, ["lengths"])
         network = network if run_seed is None else network.with_recipe(run_seed=checked_seed(run_seed))
     else:
         n = table.pop("n", None)
-        if may_be_oblong and not isinstance(lengths, str):
+        if may_be_rectangular and not isinstance(lengths, str):
             table["lengths"], lengths = lengths, None
         network = built(
-            conversions.from_oblong if may_be_oblong else conversions.from_matrix, "network", table
+            conversions.from_rectangular if may_be_rectangular else conversions.from_matrix, "network", table
         )
         if n not in (None, network.n):
             raise InputError(f"network.n is {n}, but network.weights has {network.n} rows. Remove network.n.")

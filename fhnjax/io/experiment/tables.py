@@ -108,7 +108,7 @@ def _named(tables: Mapping[str, Any], section: str, build: Callable[[str, Table]
 def _coupling(place: str, table: Table, files: Files) -> Any:
     if isinstance(table.get("network"), dict):
         try:
-            table["network"] = network_from(dict(table["network"]), files, may_be_oblong=True)
+            table["network"] = network_from(dict(table["network"]), files, may_be_rectangular=True)
         except InputError as error:
             raise InputError(f"In {place}: {error}") from None
     elif isinstance(table.get("network"), str):
@@ -160,7 +160,9 @@ def _target(given: Any, measure: Any, files: Files) -> Any:
     if measure == "functional_connectivity" or isinstance(measure, FunctionalConnectivity):
         return matrix_file(table, files)
     require_keys(table, ("file", "columns", "encoding", "decimal", "sheet"), "key in fit.target")
-    return read_curve(files.find(table.pop("file", None), "fit.target"), **table)
+    curve = read_curve(files.find(name := table.pop("file", None), "fit.target"), **table)
+    files.record(name)
+    return curve
 
 
 def _stimulus(table: Any, files: Files) -> AbstractStimulus:

@@ -1,8 +1,10 @@
 """Columns of numbers from the table of a recording or a stimulus."""
 
+import warnings
+
 import numpy as np
 
-from fhnjax.errors import InputError
+from fhnjax.errors import FhnjaxWarning, InputError
 from fhnjax.io.readers.numerals import is_number, is_text
 from fhnjax.io.readers.rows import Rows
 from fhnjax.io.readers.sizes import counts_in
@@ -25,6 +27,7 @@ def table_columns(
     if even or table.width == 1:
         _refuse_blank_rows(table, rows)
         _refuse_sample_above(table)
+        _warn_of_commented_samples(table, rows)
     _refuse_doubtful_comma(table, positions)
     _refuse_sizes(table)
     _refuse_footer(table)
@@ -107,6 +110,16 @@ def _refuse_blank_rows(table: Table, rows: Rows) -> None:
                 f"{table.name}, line {line}: the blank line may be a missing sample. "
                 "Write NA there if it is, or delete the line."
             )
+
+
+def _warn_of_commented_samples(table: Table, rows: Rows) -> None:
+    for line in [x for x in rows.numeric_comments if table.lines[0] < x < table.lines[-1]][:1]:
+        warnings.warn(
+            f"{table.name}, line {line}: the comment looks like a sample. It was skipped, so every later "
+            "sample counts as one interval earlier. To leave a gap, write NA there.",
+            FhnjaxWarning,
+            stacklevel=2,
+        )
 
 
 def _refuse_doubtful_comma(table: Table, positions: list[int]) -> None:

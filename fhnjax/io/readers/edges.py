@@ -28,6 +28,9 @@ def read_edges(table: Table, options: Options, value: str = "weight", neurons: i
     ends = [found["source"], found["target"]]
     _refuse_doubtful_header(table, ends, header_is_sure=named is not None or options.header is not None)
     notes = table.skipped()
+    has_zero = bool(options.where) and any(
+        whole_number(name) == 0 for name in set(table.cells[:, ends].ravel())
+    )
     if options.where:
         keep = filter_rows(table, options.where)
         notes.append(f"The filter kept {keep.sum():,} of {keep.size:,} rows, and the neurons in them.")
@@ -35,6 +38,11 @@ def read_edges(table: Table, options: Options, value: str = "weight", neurons: i
     notes += describe_columns(table, found, options)
 
     index, n, labels, note = _number_neurons(table, ends, options.numbering, neurons)
+    if has_zero and options.numbering is None and labels == tuple(map(str, range(1, n + 1))):
+        notes.append(
+            "The file has a neuron 0, but the rows that were kept start at 1, so neuron 1 comes first. To "
+            'keep the file\'s numbers, set numbering = "from-0".'
+        )
     if neurons not in (None, n):
         notes.append(f"The file counts {neurons:,} neurons, but only the {n:,} in its rows were read.")
     sources, targets = (np.fromiter(map(index.__getitem__, table.cells[:, k]), np.int64) for k in ends)

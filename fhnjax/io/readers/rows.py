@@ -45,6 +45,7 @@ class Rows:
     top_comments: list[tuple[int, list[str]]] = field(default_factory=list)
     remarks: list[tuple[int, list[str]]] = field(default_factory=list)  # The comments above the second row.
     blank_lines: array = field(default_factory=lambda: array("q"))
+    numeric_comments: array = field(default_factory=lambda: array("q"))  # The lines of rows commented out.
     comments: int = 0
     empty_rows: int = 0
 
@@ -66,6 +67,8 @@ class Rows:
     def add_comment(self, line: int, cells: list[str]) -> None:
         """Count a comment, and keep it if it could be the header, as numpy.savetxt writes one."""
         self.comments += 1
+        if any(cells) and all(map(is_number, cells)):
+            self.numeric_comments.append(line)
         if not self.ends:
             self.top_comments = [*self.top_comments[-4:], (line, cells)]
         if len(self.ends) < 2 and len(self.remarks) < 100:

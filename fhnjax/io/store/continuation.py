@@ -184,7 +184,7 @@ def earlier_run(
     return own
 
 
-def grows_in(place: Destination, earlier: EarlierRun | None, overwrite: bool) -> bool:
+def continues_in_place(place: Destination, earlier: EarlierRun | None, overwrite: bool) -> bool:
     """Whether `place` holds the run that is being continued. Any other result there needs `overwrite`."""
     zarr_group.require_replaceable(place)
     source = None if earlier is None else earlier.result.encoding.get("source")

@@ -21,7 +21,7 @@ from fhnjax.io.store.layout import FORMAT_VERSION
 from fhnjax.model.model import Model
 from fhnjax.model.places import edge_name
 from fhnjax.model.space.mesh import mesh_of
-from fhnjax.solve.devices import Placement
+from fhnjax.solve.devices import DeviceChoice
 from fhnjax.solve.status import Status
 from fhnjax.solve.time import Time
 
@@ -53,7 +53,7 @@ def group_and_edge_coordinates(experiment: Experiment) -> dict[str, tuple[str, n
     return found
 
 
-def run_result(experiment: Experiment, run: Run, placement: Placement) -> xarray.Dataset:
+def run_result(experiment: Experiment, run: Run, device_choice: DeviceChoice) -> xarray.Dataset:
     network, states = experiment.model.network, run.states
     coordinates: dict[str, Any] = {"time": _rounded(run.times), "neuron": np.arange(network.n)}
     if network.labels is not None:
@@ -75,7 +75,9 @@ def run_result(experiment: Experiment, run: Run, placement: Placement) -> xarray
         for name in names
     }
     variables["status"] = ((), np.int8(run.status), flags(_STATUSES))
-    attributes = _attributes("run", experiment, [run.time], [{"device": placement.kind}], placement.note)
+    attributes = _attributes(
+        "run", experiment, [run.time], [{"device": device_choice.kind}], device_choice.note
+    )
     return xarray.Dataset(variables, coordinates, attributes)
 
 

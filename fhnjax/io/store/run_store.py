@@ -84,7 +84,7 @@ class RunRecorder:
     def _dataset(self, states: Samples, status: Status) -> xarray.Dataset:
         single = self._single
         run = Run(single.time, single.times, states, status)
-        return results.run_result(self._experiment, run, single.placement)
+        return results.run_result(self._experiment, run, single.device_choice)
 
     def _result(self) -> xarray.Dataset:
         result = self._dataset(self._memory, self._single.status)

@@ -25,7 +25,7 @@ LOADED_BYTES = 2**28
 # Zarr's second format has a settled form for text and for consolidated metadata, and older readers open it.
 ZARR_FORMAT: Final = 2
 _OWN_ATTRIBUTES = {"format_version", "kind", "experiment", "choices", "inputs", "versions", "device"}
-_OWN_ATTRIBUTES |= {"complete", "step_check", "also_made_with"}
+_OWN_ATTRIBUTES |= {"complete", "step_check", "also_made_with", "device_note"}
 
 
 def attributes_of(folder: Path) -> dict[str, Any]:
@@ -155,14 +155,25 @@ def _solved_part(run: xarray.Dataset, path: Path) -> xarray.Dataset:
             FhnjaxWarning,
             stacklevel=3,
         )
-    return run.load() if run.nbytes <= LOADED_BYTES else run
+    if run.nbytes > LOADED_BYTES:
+        return run
+    notes = attributes_of(path / RESUME)
+    if "sample_crc32" in notes and not samples.are_intact(run.load(), notes):
+        warnings.warn(
+            f"{path}: the samples differ from those that were solved, so the store is damaged or has been "
+            "edited. Run it again with overwrite to restore them.",
+            FhnjaxWarning,
+            stacklevel=3,
+        )
+    return run.load()
 
 
 def open_result(path: str | Path) -> xarray.Dataset:
     """Open a result store, after checking its format version.
 
     Each point of a sweep is checked against its checksum. A damaged one is shown as missing, with a warning.
-    A run of over 256 MiB stays on disk, and its samples are read when they are used.
+    A run's samples are checked too, unless they take over 256 MiB. Then they stay on disk, and are read when
+    they are used.
 
     Args:
         path: The store's folder.

@@ -136,6 +136,11 @@ class Ibrahim2022(AbstractControl):
             raise InputError(f'{law} reads a coupling matrix. Use coupling.kind = "additive" or "diffusive".')
         if self.theorem == 1 and not (model.stimulus and isinstance(model.stimulus[0], Cosine)):
             raise InputError(f'{law} reads the forcing. Give a stimulus of kind "cosine" first.')
+        if self.theorem == 1 and (model.stimulus[0].group is not None or model.stimulus[0].on != "u"):
+            raise InputError(
+                f"{law} takes the forcing to act on every neuron's u. Leave stimulus.0.group and "
+                "stimulus.0.on out. To force only some neurons, give the others an amplitude of 0."
+            )
 
     def prepare(self, system: RunningSystem) -> list[Field]:
         """The first two columns of g. That of a diffusive coupling has minus the row sums on its diagonal."""

@@ -110,7 +110,7 @@ class Coupling(Part):
             wiring.lengths / self.speed if by_length else per_slot("delay"), per_slot("self_delay")
         )
 
-    def keeps_its_plan(self, wiring: Any) -> Any:
+    def instant_edges_unchanged(self, wiring: Any) -> Any:
         """Whether traced numbers still fit the split of its edges into delayed and instant ones."""
         return jnp.all(wiring.lengths == 0) if wiring.instant and self.speed is not None else True
 
@@ -160,7 +160,7 @@ class NetworkCoupling(Coupling):
     def check(self) -> None:
         super().check()
         if self.network is not None:
-            object.__setattr__(self, "network", conversions.as_network(self.network, may_be_oblong=True))
+            object.__setattr__(self, "network", conversions.as_network(self.network, may_be_rectangular=True))
         for key, fewest in {"within": 1, "between": 2}.items():
             if (given := getattr(self, key)) is not None:
                 names = (given,) if isinstance(given, str) else given

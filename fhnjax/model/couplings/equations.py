@@ -111,11 +111,21 @@ class EquationCoupling(EdgewiseCoupling):
     def vanishes_in_synchrony(self) -> bool:
         if not isinstance(self.term, Expression) or (self.delay or 0) != (self.self_delay or 0):
             return False
-        random = np.random.default_rng(0)
-        probes = {name: random.uniform(-2, 2, 64) for name in sorted(map(without_side, self.term.names))}
+        random, names = np.random.default_rng(0), sorted(self.term.names)
+        # A threshold or an onset may lie at any size, so the probes span many decades.
+        sizes = np.repeat(10.0 ** np.arange(-3, 7), 256)
+
+        def probe() -> np.ndarray:
+            return random.uniform(-2, 2, len(sizes)) * random.permutation(sizes)
+
+        shared = {name: probe() for name in map(without_side, names)}
         with np.errstate(all="ignore"):
-            terms = value_of(self.term.tree, {x: probes[without_side(x)] for x in self.term.names}, np)
-        return not np.nan_to_num(terms).any() and bool(np.isfinite(terms).any())
+            together = value_of(self.term.tree, {x: shared[without_side(x)] for x in names}, np)
+            apart = value_of(self.term.tree, {x: probe() for x in names}, np)
+        # A term that is 0 at every probe, even out of synchrony, has shown nothing.
+        return bool(np.isfinite(together).any() and np.nan_to_num(apart).any()) and not (
+            np.nan_to_num(together).any()
+        )
 
     def _evaluated(self, value: Value, links: EdgeSums, edges: Edge) -> Any:
         if isinstance(value, Formula):

@@ -14,7 +14,7 @@ from fhnjax.model.couplings.base import speed
 from fhnjax.model.couplings.edgewise import Edge, EdgewiseCoupling, one_number
 from fhnjax.model.interfaces import EdgeSums, WholeModel
 from fhnjax.model.part import edge_delay, number, numbers_by_name
-from fhnjax.model.user_functions import UserCall, instance_of, per_element, shaped
+from fhnjax.model.user_functions import UserCall, instance_of, per_element, require_free_field_names, shaped
 from fhnjax.model.values import Rule
 
 
@@ -66,6 +66,7 @@ class AbstractCoupling(EdgewiseCoupling):
         return {}
 
     def _own_fields(self) -> list[str]:
+        require_free_field_names(type(self), AbstractCoupling)
         inherited = {field.name for field in dataclasses.fields(AbstractCoupling)}
         fields = (field for field in dataclasses.fields(self) if not field.metadata.get("static"))
         return [field.name for field in fields if field.name not in inherited]

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import networkx
 
 
-def as_network(given: Any, *, may_be_oblong: bool = False) -> Network:
+def as_network(given: Any, *, may_be_rectangular: bool = False) -> Network:
     """From anything that a model takes as a network. An oblong matrix joins groups of different sizes."""
     if isinstance(given, Network):
         return given
@@ -30,10 +30,12 @@ def as_network(given: Any, *, may_be_oblong: bool = False) -> Network:
         raise InputError(
             f"The network is {brief(given)}. Give a generator's kind, or use fhnjax.load_network for a file."
         )
-    return from_oblong(given) if may_be_oblong else from_matrix(given)
+    return from_rectangular(given) if may_be_rectangular else from_matrix(given)
 
 
-def from_oblong(weights: Any, *, lengths: Any = None, labels: Any = None, normalize: str = "none") -> Network:
+def from_rectangular(
+    weights: Any, *, lengths: Any = None, labels: Any = None, normalize: str = "none"
+) -> Network:
     """As `from_matrix`, but the targets and the sources may differ in number."""
     path, given = "network.weights", weights
     if isinstance(weights, list | tuple) or len(set(np.shape(weights))) > 1:

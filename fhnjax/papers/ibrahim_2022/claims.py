@@ -146,7 +146,7 @@ def _matrix(theorem: int, found: Found) -> Claim:
 def _any_delays(grids: Grids) -> Claim:
     unequal = ~np.eye(len(DELAYS), dtype=bool)
     equal = np.diag(grids[_ERROR])
-    least = min(rms[unequal].min() for rms in grids.values())
+    least = np.min([rms[unequal] for rms in grids.values()])
 
     def each(placing: str) -> str:
         pairs = zip(DELAYS, np.diag(grids[placing]), strict=True)

@@ -146,7 +146,7 @@ class AdaptiveDriver:
             passed = jnp.where(landed & at_break, lax.stop_gradient(stop + _margin(stop)), passed)
             attempts = jnp.where(landed, 0, attempts)
         is_moving &= ~landed | at_break
-        is_stuck = is_moving & ((attempts > self.stepping.patience) | ~(size > _margin(reached)))
+        is_stuck = is_moving & ((attempts > self.stepping.most_attempts) | ~(size > _margin(reached)))
         carry = Carry(after, tallies, size, failed | is_stuck)
         return _Between(carry, reached, passed, attempts, is_moving & ~is_stuck)
 

@@ -13,7 +13,7 @@ from fhnjax.model.arrays import Series, State
 from fhnjax.model.interfaces import Past
 from fhnjax.solve.checkpoint import Buffers
 from fhnjax.solve.config import SolverConfig
-from fhnjax.solve.fixed.noise_path import AllKicks
+from fhnjax.solve.fixed.noise_path import AllIncrements
 from fhnjax.solve.loops import Index, chosen, unrolled
 from fhnjax.solve.observer import Watch
 from fhnjax.system.barrier import barrier
@@ -35,7 +35,7 @@ class Progress(NamedTuple):
 class Inputs(NamedTuple):
     """What is known ahead, of one step or of a block. `recalled` is by fraction of the step."""
 
-    kicks: AllKicks
+    increments: AllIncrements
     recalled: dict[float, Recalled]
 
 
@@ -99,7 +99,7 @@ class Block:
             after = chosen(self.start + given[0] < self.stepping.steps, after, progress)
             return after, (terms, after)
 
-        given = jnp.arange(self.size, dtype=jnp.int32), Inputs(self.inputs.kicks, recalled)
+        given = jnp.arange(self.size, dtype=jnp.int32), Inputs(self.inputs.increments, recalled)
         # Working a step's stages out again costs less than storing them.
         each = jax.checkpoint(step, prevent_cse=False) if self.is_reversible and self.size > 1 else step
         progress, (terms, passed) = unrolled(each, progress, given, unroll)
@@ -121,7 +121,7 @@ class Block:
             if self.first is not None:
                 earlier = known(1.0, jnp.maximum(j - 1, 0))
                 recalled[0.0] = jax.tree.map(lambda a, b: jnp.where(j == 0, a, b), self.first, earlier)
-            progress, terms = take_step(j, Inputs(at(self.inputs.kicks, j, 0), recalled), loop[0])
+            progress, terms = take_step(j, Inputs(at(self.inputs.increments, j, 0), recalled), loop[0])
             store = functools.partial(
                 lax.dynamic_update_index_in_dim, index=j, axis=axis, allow_negative_indices=False
             )

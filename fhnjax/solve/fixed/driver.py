@@ -25,7 +25,7 @@ from fhnjax.solve.checkpoint import Buffers, Checkpoint, Ending
 from fhnjax.solve.config import RING_UNIT, SolverConfig, Stepping
 from fhnjax.solve.fixed.block import Block, Inputs, Progress, Stepped, at
 from fhnjax.solve.fixed.history import Lookup, MixedLookup, Ring, ShortLookup
-from fhnjax.solve.fixed.noise_path import AllKicks, Memory, NoisePaths
+from fhnjax.solve.fixed.noise_path import AllIncrements, Memory, NoisePaths
 from fhnjax.solve.fixed.step import Recall, Stepper
 from fhnjax.solve.loops import Index, Span
 from fhnjax.solve.observer import AbstractObserver, Interval, Watch
@@ -139,13 +139,13 @@ class FixedDriver:
         """The blocks of RING_UNIT steps, and then their samples."""
         start, size = self.first + index * RING_UNIT, self.config.block
         steps = start + jnp.arange(RING_UNIT, dtype=jnp.int32)
-        kicks, memory = self.noise.kicks(steps, carry.noise_memory)
+        increments, memory = self.noise.increments(steps, carry.noise_memory)
 
-        def block(carry: Carry, given: tuple[Array, AllKicks]) -> tuple[Carry, Any]:
-            steps, kicks = given
-            return self._written(steps[0], carry, functools.partial(self._stepped, steps[0], kicks))
+        def block(carry: Carry, given: tuple[Array, AllIncrements]) -> tuple[Carry, Any]:
+            steps, increments = given
+            return self._written(steps[0], carry, functools.partial(self._stepped, steps[0], increments))
 
-        by_block = jax.tree.map(lambda x: x.reshape(-1, size, *x.shape[1:]), (steps, kicks))
+        by_block = jax.tree.map(lambda x: x.reshape(-1, size, *x.shape[1:]), (steps, increments))
         turns = 1 if self.has_breaks else min(_UNROLLED_BLOCKS, self.config.unrolled_steps // size)
         carry, passed = loops.unrolled(block, carry, by_block, turns)
         passed = jax.tree.map(lambda x: x.reshape(RING_UNIT, *x.shape[2:]), passed)
@@ -166,8 +166,8 @@ class FixedDriver:
         """Block number `index` with its samples. Its steps are not yet written to the history."""
         start = self.first + index * self.config.block
         steps = start + jnp.arange(self.config.block, dtype=jnp.int32)
-        kicks, memory = self.noise.kicks(steps, carry.noise_memory)
-        carry, passed = self._stepped(start, kicks, carry._replace(noise_memory=memory))
+        increments, memory = self.noise.increments(steps, carry.noise_memory)
+        carry, passed = self._stepped(start, increments, carry._replace(noise_memory=memory))
         return carry if passed is None else self._sampled(carry, start, passed, carry.buffers)
 
     def _sampled(self, carry: Carry, start: Index, passed: Progress, buffers: Buffers | None) -> Carry:
@@ -191,7 +191,9 @@ class FixedDriver:
         tallies = self.watch.at_samples(carry.progress.tallies, places <= steps, first, seen)
         return carry._replace(progress=carry.progress._replace(tallies=tallies))
 
-    def _stepped(self, start: Index, kicks: AllKicks, carry: Carry) -> tuple[Carry, Progress | None]:
+    def _stepped(
+        self, start: Index, increments: AllIncrements, carry: Carry
+    ) -> tuple[Carry, Progress | None]:
         """The carry after a block. On a GPU the samples are left out, and `Stepped.passed` comes with it."""
         size, stepper = self.config.block, self.stepper
         ahead = self._read_ahead(carry.buffers, start)
@@ -213,9 +215,9 @@ class FixedDriver:
 
             step, before = start + j, progress.state
             if in_pieces:
-                after, converged = stepper.in_pieces(step, before, recall, known.kicks)
+                after, converged = stepper.in_pieces(step, before, recall, known.increments)
             else:
-                after, converged = stepper.whole(step, before, recall_node, known.kicks, carry.factored)
+                after, converged = stepper.whole(step, before, recall_node, known.increments, carry.factored)
             tallies = self.watch.at_step(
                 progress.tallies,
                 Interval(step * self.stepping.dt, (step + 1) * self.stepping.dt, before, after),
@@ -225,7 +227,9 @@ class FixedDriver:
             }
             return Progress(after, tallies, progress.converged & converged), terms
 
-        block = Block(self.watch, self.config, start, past, loops.kept(Inputs(kicks, ahead)), carry.recalled)
+        block = Block(
+            self.watch, self.config, start, past, loops.kept(Inputs(increments, ahead)), carry.recalled
+        )
 
         def steps(in_pieces: bool) -> Callable[[Stepped], Stepped]:
             return functools.partial(

@@ -104,9 +104,8 @@ class Ring:
         if self.bundle_count == 1:
             return values[:, None]
         if self.wraps:
-            return jnp.repeat(jnp.broadcast_to(values, (len(values), self.bundle_count)), self.width, 1)[
-                :, None
-            ]
+            by_bundle = jnp.broadcast_to(values, (len(values), self.bundle_count))
+            return jnp.repeat(by_bundle, self.width, 1)[:, None]
         return jnp.broadcast_to(values, (rows, self.bundle_count)).reshape(-1, 1, 1)
 
     def per_row(self, values: Lanes) -> Array:

@@ -19,15 +19,15 @@ from fhnjax.system.system import System
 Draws = Float[Array, "step #neuron #lane"]
 
 
-class Kicks(NamedTuple):
+class Increments(NamedTuple):
     """The integral of unit noise over a step, and its space-time Lévy area where the solver takes it."""
 
-    increment: Any
+    wiener: Any
     area: Any
 
 
 # By the place of each noise. Only coloured ones have a memory.
-AllKicks = dict[str, Kicks]
+AllIncrements = dict[str, Increments]
 Memory = dict[str, Field]
 
 
@@ -38,9 +38,9 @@ class NoisePaths:
     def begin(self) -> Memory:
         return {place: x for place, path in self._paths.items() if (x := path.begin()) is not None}
 
-    def kicks(self, steps: Int[Array, " step"], memory: Memory) -> tuple[AllKicks, Memory]:
-        """The kicks of consecutive steps, and the memory after them."""
-        found = {place: path.kicks(steps, memory.get(place)) for place, path in self._paths.items()}
+    def increments(self, steps: Int[Array, " step"], memory: Memory) -> tuple[AllIncrements, Memory]:
+        """The increments of consecutive steps, and the memory after them."""
+        found = {place: path.increments(steps, memory.get(place)) for place, path in self._paths.items()}
         return {place: x[0] for place, x in found.items()}, {place: found[place][1] for place in memory}
 
 
@@ -62,14 +62,14 @@ class _NoisePath:
         normals = self._normals(draws.stream(f"{self.place} start"), jnp.zeros(1, jnp.int32))[0]
         return safe_root(self.correlation_time / 2) * self._for_each_lane(normals)
 
-    def kicks(self, steps: Int[Array, " step"], memory: Field | None) -> tuple[Kicks, Any]:
+    def increments(self, steps: Int[Array, " step"], memory: Field | None) -> tuple[Increments, Any]:
         dt = self.stepping.dt
         increment, area = jax.tree.map(self._for_each_lane, self._standard(steps))
         increment = self._root * increment
         if memory is not None:
             memory, increment = self._coloured(memory, increment, area, steps < self.stepping.steps)
         area = (jnp.sqrt(dt / 12) * area).astype(self.dtype) if self.with_area else None
-        return barrier(Kicks(increment.astype(self.dtype), area)), memory
+        return barrier(Increments(increment.astype(self.dtype), area)), memory
 
     def _for_each_lane(self, drawn: Float[Array, "... #bundle"]) -> Float[Array, "... #lane"]:
         # The barrier keeps a bundle's draws from being made again for each of its lanes.
@@ -148,15 +148,15 @@ class _NoisePath:
 
 
 class AdditiveNoise(diffrax.AbstractTerm):
-    """One step's noise, for diffrax's stochastic Runge-Kutta solvers. `kicks` are sums for each variable."""
+    """One step's noise, summed for each variable, for diffrax's stochastic Runge-Kutta solvers."""
 
-    kicks: Kicks
+    increments: Increments
 
     def vf(self, t: Any, y: State, args: Any) -> State:
         return jax.tree.map(jnp.ones_like, y)
 
     def contr(self, t0: Any, t1: Any, **options: Any) -> Any:
-        return diffrax.SpaceTimeLevyArea(dt=t1 - t0, W=self.kicks.increment, H=self.kicks.area)
+        return diffrax.SpaceTimeLevyArea(dt=t1 - t0, W=self.increments.wiener, H=self.increments.area)
 
     def prod(self, vf: State, control: State) -> State:
         return jax.tree.map(jnp.multiply, vf, control)

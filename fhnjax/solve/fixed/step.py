@@ -12,7 +12,7 @@ from jaxtyping import Array, Bool, Int
 
 from fhnjax.model.arrays import Lanes, State, over_rows
 from fhnjax.solve.config import SolverConfig, Stepping
-from fhnjax.solve.fixed.noise_path import AdditiveNoise, AllKicks, Kicks
+from fhnjax.solve.fixed.noise_path import AdditiveNoise, AllIncrements, Increments
 from fhnjax.solve.methods.imex import AdditiveRungeKutta
 from fhnjax.system.system import Recalled, System
 
@@ -88,31 +88,36 @@ class Stepper:
         fraction: Any,
         state: State,
         recalled: Recalled,
-        kicks: AllKicks | None = None,
+        increments: AllIncrements | None = None,
     ) -> State:
-        """The rates, per step. For a method that takes noise as an input, the `kicks` are among them."""
+        """The rates, per step. For a method that takes noise as an input, the `increments` are among them."""
         t, method = jnp.atleast_1d((step + fraction) * self.stepping.dt), self.config.method
         dt, rates = self.stepping.dt.astype(self.system.dtype), self.system.rates(t, state, recalled)
-        noises = self.system.noises if kicks and method.noise == "forcing" else {}
+        noises = self.system.noises if increments and method.noise == "forcing" else {}
         for noise in noises.values():
             rates = _added(rates, noise.conversion(t, state, method.calculus))
         change = {name: dt * rate for name, rate in rates.items()}
         for place, noise in noises.items():
-            change = _added(change, noise.times(t, state, kicks[place].increment))  # type: ignore[index]
+            change = _added(change, noise.times(t, state, increments[place].wiener))  # type: ignore[index]
         return change
 
     def whole(
-        self, step: Int[Array, ""], state: State, recall: Recall, kicks: AllKicks, factored: Array | None
+        self,
+        step: Int[Array, ""],
+        state: State,
+        recall: Recall,
+        increments: AllIncrements,
+        factored: Array | None,
     ) -> tuple[State, Converged]:
         """`recall` is given the solver's own nodes, which are Python floats if the solver is unrolled."""
 
         def change(s: Any, y: State) -> State:
-            return self.change(step, self.inside(step, s), y, recall(s, y), kicks)
+            return self.change(step, self.inside(step, s), y, recall(s, y), increments)
 
-        return self._solve(self._solver(factored=factored), change, state, kicks)
+        return self._solve(self._solver(factored=factored), change, state, increments)
 
     def in_pieces(
-        self, step: Int[Array, ""], state: State, recall: Recall, kicks: AllKicks
+        self, step: Int[Array, ""], state: State, recall: Recall, increments: AllIncrements
     ) -> tuple[State, Converged]:
         """A step that stops at every break. Noise is spread evenly over the pieces."""
 
@@ -133,11 +138,11 @@ class Stepper:
                 # A stage of kvaerno5 lies past the end, where it must not see the next jump.
                 within = begin + inset + jnp.minimum(s, 1) * (end - begin - 2 * inset)
                 fraction = jnp.where(begin < 1, within, 1 + margin)
-                whole = self.change(step, fraction, y, recall(fraction, y), kicks)
+                whole = self.change(step, fraction, y, recall(fraction, y), increments)
                 return jax.tree.map(lambda x: length * x, whole)
 
             solver = self._solver(length[0])
-            state, solved = self._solve(solver, change, state, jax.tree.map(lambda x: length * x, kicks))
+            state, solved = self._solve(solver, change, state, jax.tree.map(lambda x: length * x, increments))
             return _Pieces(end, state, converged & solved, jnp.any(is_met))
 
         first_break = self.next_break(step, 0.0)
@@ -155,15 +160,15 @@ class Stepper:
         solver: diffrax.AbstractSolver,
         change: Callable[[Any, State], State],
         state: State,
-        kicks: AllKicks,
+        increments: AllIncrements,
     ) -> tuple[State, Converged]:
         terms: Any = diffrax.ODETerm(lambda s, y, args: change(s, y))
         if self.config.method.noise == "levy":
             totals = [jax.tree.map(jnp.zeros_like, state)] * 2
             for place, noise in self.system.noises.items():
-                own = (noise.times(jnp.zeros(1), state, x) for x in kicks[place])
+                own = (noise.times(jnp.zeros(1), state, x) for x in increments[place])
                 totals = list(map(_added, totals, own))
-            terms = diffrax.MultiTerm(terms, AdditiveNoise(Kicks(*totals)))
+            terms = diffrax.MultiTerm(terms, AdditiveNoise(Increments(*totals)))
         if self.config.method.unrolled is not None:
             return solver.step(terms, 0.0, 1.0, state, None, None, False)[0], jnp.array(True)
         ends = jnp.zeros((), self.system.dtype), jnp.ones((), self.system.dtype)

@@ -27,7 +27,7 @@ _FIRST_ORDER_RESOLUTION = 0.02
 _COARSER = 3
 # The ratio of the fastest rate to the slowest past which an implicit solver pays, in a small network.
 _STIFFNESS, _FIXED_STIFFNESS = 1e4, 200
-# Eight windows, each over eight looks at the tangent.
+# Eight windows, each over eight renormalizations of the tangent.
 FEWEST_TANGENT_STEPS = 1024
 _NEEDED = "The number of steps that these rates need"
 _FEWER_STEPS = "Shorten time.end, or check time.dt and the size of the model's numbers."

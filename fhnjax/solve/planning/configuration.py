@@ -104,7 +104,7 @@ def stepping_for(time: Time, ring: int, rate: float) -> Stepping:
     first, last = sample_range(time)
     dt = time.save_every if time.dt is None else step_of(time)
     # Far more steps than stability or any tolerance can ask for: past it the run is running away.
-    patience = min(1e4 + 1e3 * rate * time.save_every, 1e9)
+    most_attempts = min(1e4 + 1e3 * rate * time.save_every, 1e9)
     return Stepping(
         np.float64(time.save_every),
         np.float64(time.discard),
@@ -116,5 +116,5 @@ def stepping_for(time: Time, ring: int, rate: float) -> Stepping:
         np.int32(ring),
         np.float64(time.rtol or 0),
         np.float64(time.atol or 0),
-        np.int32(patience),
+        np.int32(most_attempts),
     )

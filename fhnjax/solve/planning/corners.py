@@ -11,7 +11,7 @@ from fhnjax.solve.planning.time_scales import TimeScales, time_scales
 from fhnjax.system.batch import Batch
 
 # The axes that can change a neuron's time scales, or the spacing of its nodes.
-_TELLING = ("neuron.", "parameters.", "stimulus.", "space.degree")
+_TIME_SCALE_AXES = ("neuron.", "parameters.", "stimulus.", "space.degree")
 
 
 def scales_of(model: Model) -> TimeScales:
@@ -20,15 +20,15 @@ def scales_of(model: Model) -> TimeScales:
         return time_scales(Batch.of(model.for_seed(0), 0))
 
 
+def corner_models(model: Model, axes: Mapping[str, np.ndarray]) -> list[Model]:
+    """`model` at each combination of the axes' smallest and largest values."""
+    ends = [sorted({x.min().item(), x.max().item()}) for x in axes.values()]
+    return [model.replace(dict(zip(axes, corner, strict=True))) for corner in itertools.product(*ends)]
+
+
 def corners(model: Model, axes: Mapping[str, np.ndarray]) -> Iterator[tuple[Model, TimeScales]]:
-    ends = {
-        path: sorted({x.min().item(), x.max().item()})
-        for path, x in axes.items()
-        if path.startswith(_TELLING)
-    }
-    for corner in itertools.product(*ends.values()):
-        each = model.replace(dict(zip(ends, corner, strict=True)))
-        yield each, scales_of(each)
+    relevant = {path: x for path, x in axes.items() if path.startswith(_TIME_SCALE_AXES)}
+    return ((each, scales_of(each)) for each in corner_models(model, relevant))
 
 
 def slowest(model: Model, axes: Mapping[str, np.ndarray]) -> Model:

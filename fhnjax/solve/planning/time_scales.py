@@ -1,4 +1,4 @@
-"""A look at each run before it is solved: how fast it moves, and how far back it reads."""
+"""An estimate for each run before it is solved: how fast it moves, and how far back it reads."""
 
 import functools
 from collections.abc import Iterable
@@ -39,7 +39,7 @@ class TimeScales(NamedTuple):
 
 def time_scales(batch: Batch) -> TimeScales:
     """Also refuses what only shows once random values are drawn."""
-    found, smallest, additive = jax.device_get(_compiled_look()(batch))
+    found, smallest, additive = jax.device_get(_compiled_estimate()(batch))
     for (what, bound), lowest in sorted(smallest.items(), key=lambda item: "control" in item[0][0]):
         if bound == FINITE:
             if np.min(lowest) < 0:
@@ -68,9 +68,9 @@ def delay_range(system: System) -> tuple[jax.Array, jax.Array]:
     return shortest, longest
 
 
-def _look(batch: Batch) -> tuple[TimeScales, dict, jax.Array]:
+def _estimate(batch: Batch) -> tuple[TimeScales, dict, jax.Array]:
     if batch.lanes > 1 and holds_one_run(batch):
-        return batch.lane_by_lane(_look)
+        return batch.lane_by_lane(_estimate)
     system = System(batch, float)
     start = {name: system.start[name] for name in system.variables}
     pace, gains = system.dynamics.pace(start), system.dynamics.input_gain(start)
@@ -124,5 +124,5 @@ def _is_additive(system: System, start: State, gains: State) -> jax.Array:
 
 
 @functools.cache
-def _compiled_look() -> jax.stages.Wrapped:
-    return jax.jit(_look, compiler_options=compiler.quickest_options())
+def _compiled_estimate() -> jax.stages.Wrapped:
+    return jax.jit(_estimate, compiler_options=compiler.quickest_options())
