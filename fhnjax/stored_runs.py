@@ -106,7 +106,7 @@ def analyse(
 def _experiment(run: Any, measures: Any, discard: float | None, model: Model | None) -> Experiment:
     if not isinstance(run, xarray.Dataset) or run.attrs.get("kind") != "run":
         raise InputError(
-            "analyse needs a single run. Give the result of fhnjax.run, or the path of its store."
+            "This is no single run. Give the result of fhnjax.run, or the path of its store."
         )
     tables = stored_tables(run)
     has_functions = '{"python": ' in run.attrs["experiment"]
