@@ -105,9 +105,7 @@ def analyse(
 
 def _experiment(run: Any, measures: Any, discard: float | None, model: Model | None) -> Experiment:
     if not isinstance(run, xarray.Dataset) or run.attrs.get("kind") != "run":
-        raise InputError(
-            "This is no single run. Give the result of fhnjax.run, or the path of its store."
-        )
+        raise InputError("This is no single run. Give the result of fhnjax.run, or the path of its store.")
     tables = stored_tables(run)
     has_functions = '{"python": ' in run.attrs["experiment"]
     usual = {} if has_functions else {"measures": load_experiment(run).measures}

@@ -148,7 +148,7 @@ def test_delay_order_when_the_past_jumps_to_the_initial_state(solver, delays, or
     [
         pytest.param("euler", {}, 1, marks=pytest.mark.slow),
         ("heun", {}, 1),
-        ("shark", {}, 1.5),
+        pytest.param("shark", {}, 1.5, marks=pytest.mark.slow),
         pytest.param("sra1", {}, 1.5, marks=pytest.mark.slow),
         pytest.param("heun", {"coupling.delay": 0.777}, 1, marks=pytest.mark.slow),
         pytest.param("shark", {"coupling.delay": 0.777}, 1, marks=pytest.mark.slow),

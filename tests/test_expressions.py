@@ -195,10 +195,7 @@ ALIKE = {
 
 @pytest.mark.parametrize(
     "case",
-    [
-        name if name in ("fast-slow", "synaptic") else pytest.param(name, marks=pytest.mark.slow)
-        for name in ALIKE
-    ],
+    [name if name == "fast-slow" else pytest.param(name, marks=pytest.mark.slow) for name in ALIKE],
 )
 def test_text_gives_what_the_built_in_form_gives(case):
     usual = fhn.Model(fhn.Classic(current=0.5), nets.star(5), fhn.Diffusive(0.1), noise=fhn.Noise(1e-4))

@@ -80,6 +80,7 @@ def test_two_couplings_make_one_hierarchy():
     assert value == pytest.approx(-0.5, abs=1e-6) and stderr < 1e-6
 
 
+@pytest.mark.slow
 def test_a_chain_of_spiking_neurons_has_the_floquet_exponent_of_a_pair():
     def rates(t, y):
         u, v = y[:2]
@@ -235,6 +236,7 @@ def test_a_long_run_removes_the_bias_of_weak_links_back():
     assert stderr < 1e-6 and not grid.drifting.any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "weights", [chain(20), chain(20).T, shuffled(chain(20)), shuffled(stacked_pairs(30))]
 )

@@ -347,6 +347,7 @@ def test_an_analysis_is_exported_as_one_table_for_each_shape(tmp_path):
     assert sorted(x.name for x in tmp_path.iterdir()) == ["a.csv", "a_neuron_spike.csv", "a_time.csv"]
 
 
+@pytest.mark.slow
 def test_the_dynamical_phase_also_follows_a_clockwise_cycle():
     """Two uncoupled neurons a quarter of a period apart have r = cos(π / 4) at all times."""
 

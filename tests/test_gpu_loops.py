@@ -30,7 +30,7 @@ def both(job):
         return plain, job()
 
 
-@pytest.mark.parametrize("name", [pytest.param(x, marks=[slow] * (i > 1)) for i, x in enumerate(CASES)])
+@pytest.mark.parametrize("name", [pytest.param(x, marks=[slow] * (i > 0)) for i, x in enumerate(CASES)])
 def test_a_sweep_gives_the_same_with_either_loop(name):
     plain, counted = both(lambda: sweep(experiment(name)))
     tolerance = 1e-4 if "float32" in name else 1e-8

@@ -31,6 +31,7 @@ def decay(seed, noise=0.1):
     return {"time": TIMES, "u": np.exp(-TIMES / 2) + np.random.default_rng(seed).normal(0, noise, len(TIMES))}
 
 
+@pytest.mark.slow
 def test_the_diagnostics_are_those_of_arviz():
     arviz = pytest.importorskip("arviz")
     draws = np.random.default_rng(0).normal(size=(4, 500, 2))

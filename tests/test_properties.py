@@ -116,6 +116,7 @@ def test_speed_divides_lengths_and_zero_lengths_are_instant():
     np.testing.assert_allclose(by_speed, by_delay, atol=1e-11)
 
 
+@pytest.mark.slow
 def test_relabelling_neurons_permutes_the_result():
     rng, n = np.random.default_rng(1), 12
     weights, delays, (u, a) = random_weights(rng, n), rng.uniform(0.3, 2, (n, n)), rng.uniform(0, 1, (2, n))
