@@ -38,6 +38,9 @@ def test_a_coarse_step_is_reported_and_the_advised_one_is_right():
     assert check["changed"] == len(check["changed_at"]) > 0
     assert compiled.solvers <= 1  # The check shares it.
 
+    assert f"time.halvings = {check['advised_halvings']}, which keeps the noise path" in said
+    assert 2.0 ** -check["advised_halvings"] == check["advice"]["dt"]
+
     fine, check, said = checked(model, DELAYED, dt=check["advice"]["dt"], **options)
     assert "depends" not in said and check["points"] >= 8
     assert (

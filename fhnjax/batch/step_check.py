@@ -47,6 +47,7 @@ class StepCheck:
     largest_change: dict[str, float] = dataclasses.field(default_factory=dict)
     depends_on_step: list[str] = dataclasses.field(default_factory=list)
     advice: dict[str, float] = dataclasses.field(default_factory=dict)
+    advised_halvings: int | None = None
 
     def warnings(self) -> list[str]:
         if not self.points:
@@ -59,6 +60,8 @@ class StepCheck:
         extent = f" over the first {self.share_of_run:.0%} of the run" * (self.share_of_run < 1)
         effect = f"{self.changed:,} changed" if self.changed else "their mean shifted"
         advice = " and ".join(f"time.{key} = {value:.9g}" for key, value in self.advice.items())
+        if self.advised_halvings is not None:
+            advice = f"time.halvings = {self.advised_halvings}, which keeps the noise path, unlike {advice}"
         return [
             f"The diagram depends on the step. Of {self.points:,} points solved again {how}{extent}, "
             f"{effect} (in {', '.join(self.depends_on_step)}). Use {advice}. If as many points change with "
@@ -123,7 +126,7 @@ def check_step(
     check.points, check.changed = int((has_value | (excess > 1)).sum()), len(changed)
     check.changed_at = list(map(schedule.grid.place_of, changed[:_MOST_LISTED]))
     if worst:
-        check.advice = _advice(reruns, max(worst))
+        check.advice, check.advised_halvings = _advice(reruns, max(worst))
     return check
 
 
@@ -160,13 +163,16 @@ def _excess(
     return excess, abs(changes.mean()) / max(_SHIFT * size, resolution, noise)
 
 
-def _advice(reruns: Sequence[Rerun], excess: float) -> dict[str, float]:
-    """Enough halvings to bring the change to half of what is allowed, if the solver keeps its order."""
+def _advice(reruns: Sequence[Rerun], excess: float) -> tuple[dict[str, float], int | None]:
+    """Enough halvings to bring the change to half of what is allowed, if the solver keeps its order.
+
+    With noise the advice also comes as `time.halvings`, since another `dt` draws another noise path.
+    """
     tile = max((each.same for each in reruns), key=lambda tile: (tile.time.dt and step_of(tile.time)) or 0)
     time: Time = tile.time
     is_noisy = tile.variant.model.is_noisy
     order = 1 if is_noisy else min(tile.config.method.order, 2)
     halvings = 2 if math.isinf(excess) else min(4, math.ceil(math.log2(2 * excess) / order))
     if time.dt is None:
-        return {key: getattr(time, key) / 10 ** (halvings + 1) for key in ("rtol", "atol")}
-    return {"dt": step_of(time) / 2**halvings}
+        return {key: getattr(time, key) / 10 ** (halvings + 1) for key in ("rtol", "atol")}, None
+    return {"dt": step_of(time) / 2**halvings}, tile.variant.time.halvings + halvings if is_noisy else None

@@ -160,5 +160,5 @@ def _report(headline: str, result: "xarray.Dataset", out: Path) -> None:
 
 def _solver(choice: dict) -> str:
     if "dt" in choice:
-        return f"{choice['solver']}, dt {choice['dt'] / 2 ** choice['halvings']:.6g}"
+        return f"{choice['solver']}, step {choice['dt'] / 2 ** choice['halvings']:.6g}"
     return f"{choice['solver']}, rtol {choice['rtol']:g}"

@@ -57,15 +57,22 @@ def model_of(result: xarray.Dataset, given: "Model | None") -> "Model":
     return given
 
 
+def _measure_tables(result: xarray.Dataset, hook: Any = None) -> list[dict[str, Any]]:
+    whole = json.loads(result.attrs.get("experiment", "{}"), object_hook=hook)
+    return whole.get("sweep", {}).get("measures", [])
+
+
+def measure_group(result: xarray.Dataset, measure: str) -> str | None:
+    """The group that one of a result's measures looked at. None stands for all neurons."""
+    return next((each.get("group") for each in _measure_tables(result) if each.get("name") == measure), None)
+
+
 def target_matrix(result: xarray.Dataset, measure: str) -> "np.ndarray | None":
     """The matrix of the first fc_correlation or fc_error on the group of `measure`, in neuron order."""
     from fhnjax.io.experiment.description import decoded
 
-    whole = json.loads(
-        result.attrs.get("experiment", "{}"), object_hook=lambda x: x if "python" in x else decoded(x)
-    )
-    listed = whole.get("sweep", {}).get("measures", [])
-    group = next((each.get("group") for each in listed if each["name"] == measure), None)
+    listed = _measure_tables(result, lambda x: x if "python" in x else decoded(x))
+    group = measure_group(result, measure)
     for each in (
         x for x in listed if x["kind"] in ("fc_correlation", "fc_error") and x.get("group") == group
     ):

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fhnjax.errors import InputError
+from fhnjax.io import stored
 from fhnjax.plot import categories, cuts, notes, places, profiles, rerun, run_figures, scales, style, windows
 from fhnjax.plot.curves import curve, seed_values
 from fhnjax.plot.diagram import phase_diagram
@@ -87,6 +88,8 @@ def overview(
             (phase_diagram if free > 1 else curve)(piece, name, scale=own, marks=marks, ax=ax)
         else:
             seed_values(piece, name, own, marks, ax)
+        if group := stored.measure_group(result, name):
+            ax.set_title(f"group {style.plain(group)}\n{ax.get_title()}".strip(), fontsize="medium")
     return figure
 
 

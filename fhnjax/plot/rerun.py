@@ -24,7 +24,8 @@ def require_repeatable(result: xarray.Dataset) -> None:
     if "direction" in result.coords:
         raise InputError(
             "A point of a scan starts where the one before it ended, so it cannot be run again alone. "
-            "Draw the scan as a curve or a diagram, or repeat its steps with fhnjax.run(continue_from=...)."
+            "Draw the scan as a curve or a diagram. To see the neurons at each value, add the measure "
+            "snapshot or phase_velocity to the scan."
         )
 
 

@@ -130,3 +130,10 @@ def test_pictures_of_arrays_show_failed_runs_and_share_a_scale_with_their_target
     grid["status"][0, 1] = 1
     for draw in (bifurcation, profile):
         assert "1 of 4 runs failed" in draw(grid, "intervals").get_title()
+
+
+def test_an_overview_names_the_group_of_each_measure():
+    measures = ["sync_error", fhn.measures.Amplitude(group="left")]
+    model = SHEET.replace({"groups": {"left": [0, 3]}})
+    grid = fhn.sweep(model, measures=measures, end=1, dt=0.002, check=False, progress=False)
+    assert ["group left" in ax.get_title() for ax in overview(grid).axes] == [False, True]

@@ -23,7 +23,8 @@ class Threshold(SolvedOn):
         value: The parameter's value at the crossing.
         bracket: The nearest values that were seen to lie on either side of the target.
         interval: Where the crossing lies with about 95% confidence, given noise or chaos. With one
-            seed it holds for that seed's draws alone.
+            seed it holds for that seed's draws alone, and unless the criterion is an exponent, for the
+            window from `discard` to `end` alone.
         doubts: Further values at which the side of the target is unknown, so that a crossing may hide there.
         crossings: Every crossing, with its own `value`, `bracket`, `interval` and whether it is `rising`.
         probes: Every evaluation: `at`, the criterion's `value` less the target, its `slope` and `margin`.
@@ -95,6 +96,8 @@ class Threshold(SolvedOn):
             + f"; bisection takes {self.bisections}" * self.converged
             + "."
         )
+        if self.converged and not self.criterion.endswith("lyapunov"):
+            text += " The interval leaves out the effect of time.discard and time.end."
         if self.guarantee is not None:
             text += f" A theorem guarantees synchrony above {self.guarantee:.7g}."
         return text
