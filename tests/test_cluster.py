@@ -72,8 +72,15 @@ def test_a_users_function_is_traced_once_per_worker_and_its_errors_come_back(cli
     found = sweep(MODEL, AXES, measures=spread, scheduler=client.scheduler.address, **options)
     assert max(map(len, client.run(lambda: os.environ.get("TRACED", "")).values())) < 5
     xarray.testing.assert_equal(found, sweep(MODEL, AXES, measures=spread, **options))
-    with pytest.raises(fhn.InputError, match="Return one number"):
-        sweep(MODEL, AXES, measures=lambda t, u, v: u, scheduler=client, **options)
+    here = os.getpid()
+
+    def failing(t, u, v):
+        if os.getpid() != here:
+            raise fhn.InputError("Raised on a worker.")
+        return u.max()
+
+    with pytest.raises(fhn.InputError, match="Raised on a worker"):
+        sweep(MODEL, AXES, measures=failing, scheduler=client, **options)
 
 
 def test_the_command_sends_its_network_file_along(client, tmp_path, monkeypatch):

@@ -108,13 +108,16 @@ def check_step(
     has_value = excess > 0
     flipped = min(int(_FLIPPED * len(points)), max(1, int(_OF_DIAGRAM * schedule.grid.size)))
     for measure in point_results.measures:
-        # The start of a run is too short to tell a regime, but shows the number that it rests on.
+        # The start of a run may be too short to tell a regime, but shows the number that it rests on.
         stands_in = bool(measure.categories and same)
         found = sample(measure.name, stands_in)
         diagram = found.before if stands_in else point_results.columns[measure.name]
         if found.after.ndim > 1:
             found, diagram = _as_distances(found, measure), measure.comparable(diagram)
         own, shift = _excess(found, diagram, measure.resolution(window), has_sign=diagram.ndim == 1)
+        if stands_in:
+            before, after, _ = sample(measure.name)
+            own[(before != after) & (before != NO_CATEGORY) & (after != NO_CATEGORY)] = np.inf
         has_value |= np.isfinite(found.after) if found.after.dtype == float else found.after != NO_CATEGORY
         excess = np.maximum(excess, own)
         if (typical := max(np.sort(own)[-1 - flipped], shift)) > 1:
