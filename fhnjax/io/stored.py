@@ -29,7 +29,7 @@ def model_of(result: xarray.Dataset, given: "Model | None") -> "Model":
     """The stored model, or the given one if it agrees with what is stored."""
     from fhnjax.batch.experiment import Experiment
     from fhnjax.io.experiment.description import describe, restore
-    from fhnjax.io.store.comparison import with_stored_defaults
+    from fhnjax.io.store.comparison import drop_unstored_labels, with_stored_defaults
 
     if given is None:
         # A measure made of a Python function is no reason to go without the model.
@@ -45,8 +45,7 @@ def model_of(result: xarray.Dataset, given: "Model | None") -> "Model":
     stored = _comparable(result.attrs["experiment"]) if "experiment" in result.attrs else described
     if "landmarks" not in described["neuron"] and getattr(given.neuron, "landmarks", None):
         stored["neuron"].pop("landmarks", None)
-    if "labels" not in stored.get("network", {}):  # Older stores lack those of a DataArray.
-        described.get("network", {}).pop("labels", None)
+    drop_unstored_labels(stored, described)
     if "resolution" not in described.get("space", {}):
         stored.get("space", {}).pop("resolution", None)
     for name in given.sections():

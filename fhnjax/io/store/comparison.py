@@ -55,6 +55,12 @@ def identity(experiment: Experiment, fingerprint: str) -> dict[str, Any]:
     return {"time": experiment.timing.table(), "functions": fingerprint}
 
 
+def drop_unstored_labels(stored: Mapping[str, Any], given: Mapping[str, Any]) -> None:
+    """Older stores lack the labels of weights given as a DataArray. Labels change no number."""
+    if "labels" not in stored.get("network", {}):
+        given.get("network", {}).pop("labels", None)
+
+
 def difference(
     experiment: Experiment,
     fingerprint: str,
@@ -70,9 +76,7 @@ def difference(
         if experiment.inputs.get(name, digest) != digest:
             return f"the file {name} has changed since"
     stored, given = json.loads(attributes["experiment"]), json.loads(describe(experiment))
-    # Older stores lack the labels of weights given as a DataArray. Labels change no number.
-    if "labels" not in stored.get("network", {}):
-        given.get("network", {}).pop("labels", None)
+    drop_unstored_labels(stored, given)
     if attributes["format_version"] == 1 and "landmarks" in given["neuron"]:
         stored["neuron"]["landmarks"] = list(_CLASSIC_LANDMARKS)
     if "resolution" in given.get("space", {}) and "cells" not in stored.get("space", {"cells"}):

@@ -157,15 +157,15 @@ def _solved_part(run: xarray.Dataset, path: Path) -> xarray.Dataset:
         )
     if run.nbytes > LOADED_BYTES:
         return run
-    notes = attributes_of(path / RESUME)
-    if "sample_crc32" in notes and not samples.are_intact(run.load(), notes):
+    run, notes = run.load(), attributes_of(path / RESUME)
+    if "sample_crc32" in notes and not samples.are_intact(run, notes):
         warnings.warn(
             f"{path}: the samples differ from those that were solved, so the store is damaged or has been "
             "edited. Run it again with overwrite to restore them.",
             FhnjaxWarning,
             stacklevel=3,
         )
-    return run.load()
+    return run
 
 
 def open_result(path: str | Path) -> xarray.Dataset:
