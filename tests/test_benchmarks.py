@@ -1,6 +1,7 @@
 """The benchmarks at their quick sizes: every peer must give fhnjax's answers. No time is asserted."""
 
 import math
+import re
 import subprocess
 import sys
 
@@ -68,7 +69,7 @@ def test_peers_agree(name, tmp_path):
     ],
 )
 def test_workloads_without_peers_give_numbers(name, tmp_path):
-    assert "nan" not in quick(name, tmp_path).split("\n\n")[1]
+    assert not re.search(r"\bnan\b", quick(name, tmp_path).split("\n\n")[1])
 
 
 @pytest.mark.parametrize("factor", [1.05, math.nan])
