@@ -57,6 +57,9 @@ class AbstractCoupling(EdgewiseCoupling):
     speed: Value = speed()
     initial: dict[str, Value] = numbers_by_name(per="edge", role="initial")
 
+    def __check_init__(self) -> None:
+        require_free_field_names(type(self), AbstractCoupling)
+
     @abc.abstractmethod
     def term(self, edge: Edge) -> Any:
         """One edge's term, before its weight and the strength. A pure JAX function of scalars."""
@@ -66,7 +69,6 @@ class AbstractCoupling(EdgewiseCoupling):
         return {}
 
     def _own_fields(self) -> list[str]:
-        require_free_field_names(type(self), AbstractCoupling)
         inherited = {field.name for field in dataclasses.fields(AbstractCoupling)}
         fields = (field for field in dataclasses.fields(self) if not field.metadata.get("static"))
         return [field.name for field in fields if field.name not in inherited]
