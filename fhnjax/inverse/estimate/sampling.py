@@ -39,6 +39,8 @@ _MOST_FORWARD, _MOST_DENSE = 12, 12
 _PREDICTION_ERROR, _LIKELIHOOD_ERROR = 0.1, 0.1
 # Another minimum gets a chain of its own if its log-likelihood is within this of the best.
 _RIVAL = 10.0
+# A noise level is sampled in its logarithm, up to this many times its estimate.
+_NOISE_WIDTH = 100.0
 _BAND_DRAWS, _BAND_TIMES = 200, 300
 _STATISTICS = {
     "diverging": "diverging",
@@ -63,29 +65,36 @@ def require_sampler() -> Any:
 
 
 class _Unbounded(NamedTuple):
-    """Unconstrained coordinates: a logit between two bounds, and a logarithm beside a single bound."""
+    """Unconstrained coordinates: a logit between two bounds, and an inverse softplus beside a single bound.
+
+    The latter is logarithmic within `width` of the bound and linear beyond. A logarithm throughout would turn
+    the posterior's far side into a cliff, at which transitions diverge.
+    """
 
     low: Vector
     high: Vector
+    width: Vector
 
     def _parts(self) -> tuple[np.ndarray, np.ndarray, Vector, Vector]:
         has_low, has_high = np.isfinite(self.low), np.isfinite(self.high)
         both = has_low & has_high
         origin = np.where(has_low, self.low, np.where(has_high, self.high, 0))
-        return both, has_low ^ has_high, origin, np.where(both, self.high - origin, np.where(has_high, -1, 1))
+        unit = np.where(has_high, -self.width, np.where(has_low, self.width, 1))
+        return both, has_low ^ has_high, origin, np.where(both, self.high - origin, unit)
 
     def values(self, z: Array) -> tuple[Array, Array]:
         """The parameters at the coordinates `z`, and the logarithms of their derivatives in `z`."""
         both, one, origin, unit = self._parts()
-        shaped = jnp.where(both, jax.nn.sigmoid(z), jnp.where(one, jnp.exp(jnp.where(one, z, 0)), z))
-        slopes = jnp.where(both, jax.nn.log_sigmoid(z) + jax.nn.log_sigmoid(-z), jnp.where(one, z, 0))
+        shaped = jnp.where(both, jax.nn.sigmoid(z), jnp.where(one, jax.nn.softplus(z), z))
+        slopes = jnp.where(both | one, jax.nn.log_sigmoid(z), 0) + jnp.where(both, jax.nn.log_sigmoid(-z), 0)
         return origin + unit * shaped, slopes + np.log(abs(unit))
 
     def of(self, x: Vector) -> Vector:
         both, one, origin, unit = self._parts()
         shaped = (x - origin) / unit
         with np.errstate(all="ignore"):
-            return np.where(both, scipy.special.logit(shaped), np.where(one, np.log(shaped), shaped))
+            beside_one = shaped + np.log(-np.expm1(-shaped))
+            return np.where(both, scipy.special.logit(shaped), np.where(one, beside_one, shaped))
 
 
 class Sampler:
@@ -97,16 +106,25 @@ class Sampler:
         self.counts, self.count = np.bincount(self.groups), int(self.free.sum())
         self.levels = np.maximum(list(levels.values()), 1e-9 * np.ptp(self.shooter.observed))
         ends = zip(homotopy.bounds, sampling.noise or (0.0, np.inf), strict=True)
-        self.space = _Unbounded(*(np.append(own, np.full(len(levels), x)) for own, x in ends))
+        low, high = (np.append(own, np.full(len(levels), x)) for own, x in ends)
+        self.space = _Unbounded(low, high, np.append(self._widths(homotopy), _NOISE_WIDTH * self.levels))
         self.names = [*np.array([*self.shooter.unknowns.names(), *READOUT_PATHS])[self.free].tolist()]
         self.names += [NOISE + name for name in levels]
         self._sizes = np.append(homotopy.size, self.levels)
+
+    def _widths(self, homotopy: Homotopy) -> Vector:
+        """Each estimate's distance from its nearest bound, or its standard error if that is more."""
+        (low, high), x = homotopy.bounds, self.best.x[self.free]
+        scaled = self.best.jacobian / self.levels[self.groups, None] * homotopy.size
+        _, singular, axes = np.linalg.svd(np.vstack([scaled, np.eye(len(x))]), full_matrices=False)
+        errors = homotopy.size * np.linalg.norm(axes / singular[:, None], axis=0)
+        return np.maximum(np.minimum(x - low, high - x), errors)
 
     def _laplace(self, stage: Stage) -> tuple[Vector, np.ndarray]:
         """Laplace's approximation about `stage`: its centre, and a root of its covariance."""
         weighted = stage.jacobian / self.levels[self.groups, None]
         precision = scipy.linalg.block_diag(weighted.T @ weighted, np.diag(2 * self.counts / self.levels**2))
-        low, high = self.space
+        low, high, _ = self.space
         # An estimate on a bound would lie infinitely far out.
         inset = np.minimum(1 / np.sqrt(np.diag(precision) + self._sizes**-2) / 2, (high - low) / 4)
         centre = self.space.of(np.clip(np.append(stage.x[self.free], self.levels), low + inset, high - inset))
