@@ -8,6 +8,7 @@ theme:
   palette:
     primary: blue grey
 
+extra_css: [style.css]
 exclude_docs: "*.py"
 hooks: [.ci/site_hooks.py]
 

@@ -101,7 +101,7 @@ class AbstractPhaseMeasure(Measure):
 class OrderParameter(AbstractPhaseMeasure, AbstractReduction):
     r"""Kuramoto's order parameter, averaged over the samples. It is 1 where all phases $\theta_j$ agree.
 
-    $$r(t) = \Big| \frac{1}{n} \sum_j e^{i \theta_j(t)} \Big|$$
+    $$r(t) = \left| \frac{1}{n} \sum_j e^{i \theta_j(t)} \right|$$
 
     Args:
         centre_u, centre_v: The centre for the phase. Default: the middle of the neuron's u-nullcline.

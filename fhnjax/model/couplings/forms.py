@@ -56,7 +56,7 @@ class Diffusive(SummedCoupling):
     The input of neuron $i$ gains
 
     $$\text{strength} \sum_j W_{ij}\,
-    \big(u_j(t - \text{delay}_{ij}) - u_i(t - \text{self\_delay}_{ij})\big)$$
+    \left(u_j(t - \text{delay}_{ij}) - u_i(t - \text{self\_delay}_{ij})\right)$$
 
     Args:
         strength: The factor on the whole sum. It may differ by neuron.
