@@ -122,3 +122,12 @@ def test_a_filter_that_shifts_the_numbering_says_so(save):
     assert "neuron 1 comes first" in " ".join(read_network_file(path, where={"type": "chem"}).notes)
     kept = read_network_file(path, where={"type": "chem"}, numbering="from-0")
     assert (kept.n, kept.sources.tolist()) == (4, [1, 2])
+
+
+@pytest.mark.parametrize("typed", ["chem.", "Chem\u200b"])
+def test_a_filter_warns_of_a_value_that_it_nearly_matches(typed, tmp_path):
+    path = tmp_path / "edges.csv"
+    path.write_text(f"source,target,type\na,b,chem\nb,a,{typed}\nb,c,gap\n", "utf-8")
+    with pytest.warns(FhnjaxWarning, match="in the column 'type' were left out"):
+        assert len(read_network_file(path, where={"type": "chem"}).weights) == 1
+    assert len(read_network_file(path, where={"type": ["chem", typed]}).weights) == 2

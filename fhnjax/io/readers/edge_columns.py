@@ -1,15 +1,16 @@
 """Which columns of an edge list hold what, and which of its rows are wanted."""
 
 import re
+import warnings
 from collections.abc import Mapping
 
 import numpy as np
 
-from fhnjax.errors import InputError
+from fhnjax.errors import FhnjaxWarning, InputError
 from fhnjax.io.readers.direction import direction_columns
 from fhnjax.io.readers.numerals import is_missing, is_number, is_text, whole_number
 from fhnjax.io.readers.options import Options, Wanted
-from fhnjax.io.readers.table import Table, fold, show, without_unit
+from fhnjax.io.readers.table import Table, fold, show, without_stray_marks, without_unit
 from fhnjax.labels import SOURCE, TARGET
 
 _NAMES = {
@@ -143,6 +144,15 @@ def filter_rows(table: Table, where: Mapping[str, Wanted]) -> np.ndarray:
                     f"Set where to one of its values: {show(sorted(spellings))}."
                 )
         accepted = set(map(_comparable, values))
+        alike = {without_stray_marks(str(value)) for value in values}
+        for cell in sorted(x for x, spelling in spellings.items() if spelling not in accepted):
+            if without_stray_marks(cell) in alike:
+                warnings.warn(
+                    f"{table.name}: the rows with {cell!r} in the column {name!r} were left out. If they are "
+                    "wanted, correct that spelling or add it to where.",
+                    FhnjaxWarning,
+                    stacklevel=2,
+                )
         keep &= np.fromiter((spellings[cell] in accepted for cell in cells), bool, len(cells))
     if not keep.any():
         raise InputError(f"{table.name}: no row matches all of where = {dict(where)}. Loosen the filter.")

@@ -10,7 +10,7 @@ from fhnjax.io.readers.edge_columns import describe_columns, filter_rows, find_c
 from fhnjax.io.readers.entries import Entries, refuse_first, require_size
 from fhnjax.io.readers.numerals import is_missing, is_number, whole_number
 from fhnjax.io.readers.options import Options
-from fhnjax.io.readers.table import Table, fold, show
+from fhnjax.io.readers.table import Table, show, without_stray_marks
 from fhnjax.labels import natural_order
 
 
@@ -172,7 +172,7 @@ def _number_neurons(
 def _warn_of_similar_names(name: str, labels: tuple[str, ...]) -> None:
     seen: dict[str, str] = {}
     for label in labels:
-        if (twin := seen.setdefault(fold(label).strip(".\u200b\ufeff"), label)) != label:
+        if (twin := seen.setdefault(without_stray_marks(label), label)) != label:
             warnings.warn(
                 f"{name}: {twin!r} and {label!r} were read as two neurons. If they are the same neuron, "
                 "spell them alike.",

@@ -25,6 +25,11 @@ def fold(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
+def without_stray_marks(name: str) -> str:
+    """A folded name without the full stops and invisible characters that typing leaves at its ends."""
+    return fold(name).strip(".\u200b\ufeff")
+
+
 def without_unit(name: str) -> str:
     return re.sub(r"\s*[(\[].*[)\]]$", "", fold(name))
 
