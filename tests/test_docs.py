@@ -96,6 +96,7 @@ def test_experiment_loads(text):
 
 
 @pytest.mark.parametrize("source", sources_with_examples(), ids=name_of)
+@pytest.mark.filterwarnings("error::fhnjax.FhnjaxWarning")
 def test_docstring_examples(source):
     name = name_of(source).removesuffix(".py").removesuffix("/__init__").replace("/", ".")
     outcome = doctest.testmod(importlib.import_module(name), verbose=False)

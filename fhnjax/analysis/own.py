@@ -173,7 +173,7 @@ class AbstractMeasure(Measure):
     ...         return 0.0, 0.0
     ...
     ...     def update(self, tally, t, state):
-    ...         return tally[0] + jnp.mean(state["u"] > self.level), tally[1] + 1
+    ...         return tally[0] + jnp.mean(state["u"] > self.level, dtype=float), tally[1] + 1
     ...
     ...     def result(self, tally):
     ...         return tally[0] / tally[1]

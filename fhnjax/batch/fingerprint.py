@@ -44,7 +44,8 @@ def fingerprint(model: Model, measures: Sequence[Any] = (), *, in_float64: bool 
     if in_float64 and "f32>" in code:
         warnings.warn(
             "One of your functions computes with float32 numbers, which hold 7 digits. JAX rounds an array "
-            "that it made, or first met, without jax_enable_x64. Make the function's arrays anew with NumPy.",
+            "that it made, or first met, without jax_enable_x64. Make the function's arrays anew with NumPy. "
+            "The mean of booleans is float32 too, unless you give it dtype=float.",
             FhnjaxWarning,
             stacklevel=2,
         )
